@@ -1,0 +1,1 @@
+"""Gamma delays, their stage approximations, and generation intervals."""

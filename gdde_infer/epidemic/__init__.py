@@ -1,0 +1,1 @@
+"""The epidemic model in Python: trajectories, likelihood and simulation."""

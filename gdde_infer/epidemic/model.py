@@ -1,0 +1,62 @@
+"""Which parts an epidemic model has, and the parameters that they need."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+Parameters = Mapping[str, Any]
+"""Values by name: numbers for one epidemic, or arrays with a leading axis of draws.
+
+Always `beta`, `tau`, `j`, `eps`. Where the model has the part: `tau_E`, `j_E` (latent period),
+`tau_R`, `j_R` (reporting delay), `reporting`, `immune`, `phi`, `step_1`... (factors on
+transmission), `walk` (the change in log transmission at each of `Model.walk`), and `weekday`
+(seven factors with mean 1, Monday first).
+"""
+
+
+@dataclass(frozen=True)
+class Model:
+    """The structure of an epidemic and of its counts. Times are days from time zero."""
+
+    structure: Literal["sir", "seir"] = "sir"
+    population: float = 1.0
+    event: Literal["infection", "onset", "prevalence"] = "infection"
+    family: Literal["poisson", "negative_binomial"] = "poisson"
+    reporting_delay: bool = False
+    weekday: bool = False
+    first_weekday: int = 0  # of the day that starts at time zero; Monday is 0
+    steps: tuple[float, ...] = ()
+    walk: tuple[float, ...] = ()
+
+    @property
+    def latent(self) -> bool:
+        return self.structure == "seir"
+
+    @property
+    def step_names(self) -> list[str]:
+        return [f"step_{k + 1}" for k in range(len(self.steps))]
+
+    @property
+    def changes(self) -> Array:
+        """Every time at which transmission changes: the steps, then the walk."""
+        return np.array([*self.steps, *self.walk], dtype=float)
+
+    def log_changes(self, parameters: Parameters) -> Array:
+        """The change in log transmission at each of `changes`, along the last axis."""
+        parts = [np.log(parameters[name])[..., None] for name in self.step_names]
+        if self.walk:
+            parts.append(np.asarray(parameters["walk"], dtype=float))
+        if not parts:
+            return np.zeros((*np.shape(parameters["beta"]), 0))
+        return np.concatenate(parts, axis=-1)
+
+    def transmission(self, parameters: Parameters, times: Array) -> Array:
+        """beta(t), along the last axis. A change takes effect at its own time."""
+        passed = self.changes[:, None] <= times
+        level = self.log_changes(parameters) @ passed
+        return np.asarray(parameters["beta"])[..., None] * np.exp(level)

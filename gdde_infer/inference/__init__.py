@@ -1,0 +1,1 @@
+"""Fitting, its checks, and saved runs."""

@@ -1,0 +1,1 @@
+"""The analysis file, and users' tables turned into checked observations."""

@@ -1,0 +1,1 @@
+"""Solvers for gamma-delay equations."""
