@@ -1,0 +1,27 @@
+"""How large an input may be. Each limit is well above real use."""
+
+from gdde_infer.errors import InputError
+
+ANALYSIS_BYTES = 1_000_000
+TABLE_BYTES = 50_000_000
+UNPACKED_BYTES = 200_000_000
+ROWS = 1_000_000
+COLUMNS = 20_000
+CELLS = 10_000_000
+HORIZON = 3_660
+PERIODS = 20_000
+PAIRS = 100_000
+STEPS = 100
+STAGES = 100
+GRID_POINTS = 200_000
+CHAINS = 64
+DRAWS = 100_000
+POINTWISE = 200_000_000
+GROUPS = 5_000
+POPULATION = 100_000_000_000
+
+
+def at_most(size: float, limit: int, what: str, remedy: str) -> None:
+    if size > limit:
+        amount = f"{size:,.0f}" if size < 1e15 else f"{size:.3g}"
+        raise InputError(f"{what}: {amount} is over the limit of {limit:,}. {remedy}")
