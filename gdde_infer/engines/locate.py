@@ -1,0 +1,85 @@
+"""The lines behind one of stanli's run-time errors, which carry no position.
+
+The program is cut short at one statement after another, by bisection, to find the first one
+that brings the error about; then likewise inside the function that the statement calls.
+"""
+
+import re
+import time
+from bisect import bisect_left
+from collections.abc import Callable
+
+from gdde_infer.engines.outline import Span, braced, skeleton, statements, without_text
+
+_SECONDS = 10.0  # nobody wants to wait longer for a better message
+_NUMBER = re.compile(r"-?\d[\d.]*(?:e[-+]?\d+)?")
+_TYPE = (
+    r"(?:array|tuple|int|real|complex\w*|vector|row_vector|matrix|simplex|unit_vector|ordered"
+    r"|positive_ordered|cholesky_factor_\w+|corr_matrix|cov_matrix|sum_to_zero_\w+)\b"
+)
+_DECLARATION = re.compile(_TYPE)
+_STOP = 'reject("cut short");'
+
+
+def failing_lines(code: str, message: str, attempt: Callable[[str], None]) -> list[int]:
+    """Lines to blame, innermost first, where `attempt(code)` raises RuntimeError(message)."""
+    deadline = time.monotonic() + _SECONDS
+    bones, plain = skeleton(code), without_text(code)
+    blocks = list(braced(bones, 0, len(bones)))
+    functions = [
+        function._replace(name=name[1])
+        for block in blocks
+        if block.name == "functions"
+        for function in braced(bones, block.start, block.end)
+        if (name := re.search(r"(\w+) ?\( ?\)$", function.name))
+    ]
+
+    def fails(variant: str) -> bool:
+        if time.monotonic() > deadline:
+            raise TimeoutError
+        try:
+            attempt(variant)
+        except RuntimeError as error:
+            return _gist(str(error)) == _gist(message)
+        return False
+
+    def culprit(parts: list[Span], cut: Callable[[Span], str]) -> Span | None:
+        """The statement after which a cut comes too late, if a cut before the first does not."""
+        first = bisect_left(parts, True, key=lambda part: fails(cut(part)))
+        return parts[first - 1] if first else None
+
+    def cut_program(part: Span) -> str:
+        kept = code[: part.start] + ("" if _DECLARATION.match(part.name) else ";")
+        return kept + "}" * (bones.count("{", 0, part.start) - bones.count("}", 0, part.start))
+
+    def cut_function(function: Span, part: Span) -> str:
+        unclosed = bones.count("{", function.start, part.start)
+        unclosed -= bones.count("}", function.start, part.start)
+        return code[: part.start] + _STOP + "}" * unclosed + _STOP + code[function.end :]
+
+    found: list[Span] = []
+    try:
+        body = [
+            part
+            for block in blocks
+            if block.name != "functions"
+            for part in statements(bones, block.start, block.end)
+        ]
+        part = culprit(body, cut_program) if fails(code) else None
+        while part and part not in found:
+            found.append(part)
+            words = set(re.findall(r"\w+", plain[part.start : part.end]))
+            part = None
+            for function in functions:
+                if {function.name, re.sub("_lp[dm]f$", "", function.name)} & words:
+                    parts = list(statements(bones, function.start, function.end))
+                    if part := culprit(parts, lambda p, f=function: cut_function(f, p)):  # type: ignore[misc]
+                        break
+    except TimeoutError:
+        pass
+    return [code.count("\n", 0, part.start) + 1 for part in reversed(found)]
+
+
+def _gist(message: str) -> str:
+    """A message without its numbers, which change with the starting point."""
+    return _NUMBER.sub("#", message)
