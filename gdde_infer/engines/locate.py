@@ -10,15 +10,11 @@ from bisect import bisect_left
 from collections.abc import Callable
 
 from gdde_infer.engines.outline import Span, braced, skeleton, statements, without_text
+from gdde_infer.errors import InputError
 
 _SECONDS = 10.0  # nobody wants to wait longer for a better message
 _NUMBER = re.compile(r"-?\d[\d.]*(?:e[-+]?\d+)?")
-_TYPE = (
-    r"(?:array|tuple|int|real|complex\w*|vector|row_vector|matrix|simplex|unit_vector|ordered"
-    r"|positive_ordered|cholesky_factor_\w+|corr_matrix|cov_matrix|sum_to_zero_\w+)\b"
-)
-_DECLARATION = re.compile(_TYPE)
-_STOP = 'reject("cut short");'
+_ASSIGNED = re.compile(r"(\w+)\s*(?:\[\s*\]\s*)*(?:\.?[-+*/])?=")
 
 
 def failing_lines(code: str, message: str, attempt: Callable[[str], None]) -> list[int]:
@@ -39,7 +35,7 @@ def failing_lines(code: str, message: str, attempt: Callable[[str], None]) -> li
             raise TimeoutError
         try:
             attempt(variant)
-        except RuntimeError as error:
+        except (RuntimeError, InputError) as error:  # a cut can change the dimension
             return _gist(str(error)) == _gist(message)
         return False
 
@@ -48,14 +44,22 @@ def failing_lines(code: str, message: str, attempt: Callable[[str], None]) -> li
         first = bisect_left(parts, True, key=lambda part: fails(cut(part)))
         return parts[first - 1] if first else None
 
+    def stop(part: Span) -> str:
+        """Ends the run before `part`, using the variable just set lest it be optimised away."""
+        before = bones[: part.start].rstrip()
+        last = re.split("[;{}]", before[:-1])[-1] if before.endswith(";") else ""
+        assigned = _ASSIGNED.search(last)
+        used = f", {assigned[1]}" if assigned and assigned[1] != "target" else ""
+        unclosed = bones.count("{", 0, part.start) - bones.count("}", 0, part.start)
+        return f'reject("cut short"{used});' + "}" * (unclosed - 1)
+
     def cut_program(part: Span) -> str:
-        kept = code[: part.start] + ("" if _DECLARATION.match(part.name) else ";")
-        return kept + "}" * (bones.count("{", 0, part.start) - bones.count("}", 0, part.start))
+        block = next(block for block in blocks if part.end <= block.end)
+        declarations_only = block.name in ("data", "parameters")
+        return code[: part.start] + ("" if declarations_only else stop(part)) + "}"
 
     def cut_function(function: Span, part: Span) -> str:
-        unclosed = bones.count("{", function.start, part.start)
-        unclosed -= bones.count("}", function.start, part.start)
-        return code[: part.start] + _STOP + "}" * unclosed + _STOP + code[function.end :]
+        return code[: part.start] + stop(part)[:-1] + 'reject("cut short");' + code[function.end :]
 
     found: list[Span] = []
     try:

@@ -112,7 +112,8 @@ class Native:
         options.delta, options.max_depth = sampling.adapt_delta, sampling.max_treedepth
         options.num_threads = sampling.parallel_chains
         if sampling.inits is not None:
-            options.inits = _dptr(sampling.checked_inits(n))  # the pointer keeps its array alive
+            inits = sampling.checked_inits(n)  # named, since the options only borrow it
+            options.inits = _dptr(inits)
 
         metric = stanli._MetricOpts()
         _lib.stanli_metric_opts_init(ctypes.byref(metric))
@@ -120,7 +121,8 @@ class Native:
         metric.step_size = sampling.step_size or 1.0
         metric.adapt_engaged = sampling.warmup > 0
         if sampling.inv_metric is not None:
-            metric.inv_metric = _dptr(np.stack([sampling.checked_metric(n)] * chains))
+            given = np.stack([sampling.checked_metric(n)] * chains)
+            metric.inv_metric = _dptr(given)
         adapted = np.full((chains, n, n) if sampling.metric == "dense_e" else (chains, n), np.nan)
         metric.adapted_inv_metric = _dptr(adapted)
 
@@ -161,6 +163,13 @@ class Native:
             raise RuntimeError(message.value.decode(errors="replace"))
         by_name = dict(zip(stanli.SAMPLER_COLUMNS, np.moveaxis(stats, -1, 0), strict=True))
         return Run(positions, table, by_name, adapted)
+
+
+def ess_and_r_hat(draws: np.ndarray) -> tuple[float, float, float]:
+    """Stan's bulk ESS, tail ESS and rank-normalised split R-hat of (chains, draws)."""
+    table = np.ascontiguousarray(draws, dtype=float)[..., None]
+    summary = stanli.Fit(["x"], table, None, 0, 0).summary()
+    return float(summary.ess_bulk[0]), float(summary.ess_tail[0]), float(summary.r_hat[0])
 
 
 @contextmanager
