@@ -5,7 +5,7 @@ from gdde_infer.errors import InputError
 ANALYSIS_BYTES = 1_000_000
 TABLE_BYTES = 50_000_000
 UNPACKED_BYTES = 200_000_000
-ROWS = 1_000_000
+ROWS = 1_048_576  # a full spreadsheet
 COLUMNS = 20_000
 CELLS = 10_000_000
 HORIZON = 3_660
