@@ -165,13 +165,6 @@ class Native:
         return Run(positions, table, by_name, adapted)
 
 
-def ess_and_r_hat(draws: np.ndarray) -> tuple[float, float, float]:
-    """Stan's bulk ESS, tail ESS and rank-normalised split R-hat of (chains, draws)."""
-    table = np.ascontiguousarray(draws, dtype=float)[..., None]
-    summary = stanli.Fit(["x"], table, None, 0, 0).summary()
-    return float(summary.ess_bulk[0]), float(summary.ess_tail[0]), float(summary.r_hat[0])
-
-
 @contextmanager
 def _deferred_signals(keep: Callable[[BaseException], None]) -> Iterator[None]:
     """Hand `keep` whatever a signal handler raises, which ctypes would print and drop."""
