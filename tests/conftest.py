@@ -1,0 +1,167 @@
+"""Fixtures for the engines, the official Stan compiler and a Dask cluster."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+
+import psutil
+import pytest
+
+from gdde_infer.engines import Program, choose_engine
+from gdde_infer.engines.installation import find_cmdstan
+from gdde_infer.errors import EngineError
+
+ROOT = Path(__file__).parent.parent
+NO_CMDSTAN = str(ROOT / "no-cmdstan-in-this-test")
+
+
+def pytest_configure():
+    os.environ.setdefault("GDDE_CACHE_DIR", str(ROOT / ".gdde_cache"))
+    # Kept in the environment for pytest-xdist's workers, which start with CMDSTAN hidden.
+    if "GDDE_TEST_CMDSTAN" not in os.environ:
+        try:
+            os.environ["GDDE_TEST_CMDSTAN"] = str(find_cmdstan().path)
+        except EngineError as error:
+            os.environ["GDDE_TEST_CMDSTAN"] = ""
+            os.environ["GDDE_TEST_WHY_NO_CMDSTAN"] = str(error).split(". ")[0]
+    os.environ["CMDSTAN"] = NO_CMDSTAN
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """Only tests marked `cmdstan`, and the processes that they start, can find a CmdStan."""
+    os.environ["CMDSTAN"] = NO_CMDSTAN
+    if item.get_closest_marker("cmdstan"):
+        if not os.environ["GDDE_TEST_CMDSTAN"]:
+            pytest.skip(f"needs CmdStan: {os.environ.get('GDDE_TEST_WHY_NO_CMDSTAN')}")
+        os.environ["CMDSTAN"] = os.environ["GDDE_TEST_CMDSTAN"]
+
+
+@pytest.fixture(
+    scope="module", params=["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)]
+)
+def engine(request):
+    """Each Engine in turn; `engine.name` is its name in an analysis file."""
+    return choose_engine(request.param)
+
+
+@pytest.fixture(scope="session")
+def stanc(tmp_path_factory):
+    """check_syntax(program or code): an EngineError unless the official stanc accepts it."""
+    package = find_spec("httpstan")
+    if package is None:
+        stop = pytest.fail if os.environ.get("GDDE_REQUIRE_STANC") else pytest.skip
+        stop("needs the official stanc: pip install --no-deps httpstan")
+    compiler = Path(package.origin).with_name("stanc")
+
+    def check_syntax(program):
+        program = Program(program) if isinstance(program, str) else program
+        folder = tmp_path_factory.mktemp("stanc")
+        (folder / "model.stan").write_text(program.code, "utf-8")
+        run = subprocess.run([compiler, "model.stan"], cwd=folder, capture_output=True, text=True)
+        if run.returncode:
+            raise program.error("stanc refuses the program", run.stderr)
+        return run.stderr  # its warnings
+
+    return check_syntax
+
+
+def _wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return result
+
+
+@pytest.fixture(scope="session")
+def wait_until():
+    """wait_until(condition): the first true value of condition(), failing after a minute."""
+    return _wait_until
+
+
+@pytest.fixture(scope="session")
+def all_ended():
+    """all_ended(psutil processes): wait for each to end, and fail if one does not."""
+
+    def ended(process):
+        try:
+            return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    return lambda processes: _wait_until(lambda: all(map(ended, processes)), 15)
+
+
+class Cluster:
+    """A real `dask scheduler` and `dask worker`s on loopback, each in a folder of its own."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.workers = []
+        self.processes = []
+
+    def start(self):
+        self.scheduler = self._dask("scheduler", "--port", "0", "--scheduler-file", "address")
+        self.address = _wait_until(self._read_address)
+
+    def _read_address(self):
+        with suppress(OSError, ValueError):
+            return json.loads((self.folder / "0" / "address").read_text())["address"]
+
+    def _dask(self, *arguments):
+        home = self.folder / str(len(self.processes))
+        home.mkdir()
+        loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        with (home / "log").open("w") as log:
+            process = subprocess.Popen(
+                [sys.executable, "-m", "dask", *arguments, *loopback],
+                cwd=home,
+                env=os.environ | {"TMPDIR": str(home), "GDDE_CACHE_DIR": str(home / "cache")},
+                stdout=log,
+                stderr=log,
+            )
+        self.processes.append(process)
+        return process
+
+    def staff(self, count=2):
+        """Start workers until `count` are running and known to the scheduler."""
+        from distributed import Client
+
+        while len(self.workers) < count:
+            self.workers.append(self._dask("worker", self.address, "--nthreads", "1", "--no-nanny"))
+        with Client(self.address, set_as_default=False) as client:
+            _wait_until(lambda: len(client.nthreads()) == count)
+
+    def kill_worker(self):
+        worker = self.workers.pop(0)
+        worker.kill()
+        worker.wait()
+
+    def close(self):
+        for process in self.processes:
+            process.kill()
+            process.wait()
+
+
+@pytest.fixture(scope="session")
+def _running_cluster(tmp_path_factory):
+    pytest.importorskip("distributed")
+    running = Cluster(tmp_path_factory.mktemp("dask"))
+    try:
+        running.start()
+        yield running
+    finally:
+        running.close()
+
+
+@pytest.fixture
+def cluster(_running_cluster):
+    """A cluster with two live workers: `.address`, and `.kill_worker()`."""
+    _running_cluster.staff(2)
+    return _running_cluster
