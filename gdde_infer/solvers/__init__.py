@@ -1,1 +1,7 @@
 """Solvers for gamma-delay equations."""
+
+from gdde_infer.solvers.api import solve
+from gdde_infer.solvers.solution import Solution
+from gdde_infer.solvers.terms import Delayed, Impulse
+
+__all__ = ["Delayed", "Impulse", "Solution", "solve"]
