@@ -3,7 +3,7 @@
 The only state is C, everyone infected so far, seeds included. Delays carry it on to those who
 have become infectious and those who have recovered, and the infectious are the difference.
 Cumulative inputs keep every output finite, even where a shape below 1 has an infinite density.
-C is solved for as its log odds, in which growth and saturation are both close to straight lines.
+The solver follows the rise in C's log odds, in which growth and saturation are nearly straight.
 """
 
 import math
@@ -29,16 +29,17 @@ class Trajectory:
     solution: Solution
     _seed: float
     _at_risk: float
+    _first_odds: float
     _paths: dict[tuple[str, ...], int]  # the delays passed, to the solver's position for them
 
     def susceptible(self, times: ArrayLike) -> Array:
-        return self._at_risk * special.expit(-self.solution(times))
+        return self._at_risk * special.expit(-self._first_odds - self.solution(times))
 
     def infections(self, times: ArrayLike) -> Array:
         """New infections since time 0, without the seeds."""
         # expit(y) - expit(y0) as a product, which is exactly 0 at the start.
-        odds, first = self.solution(times), self.solution.x[0]
-        gained = special.expit(odds) * -np.expm1(np.minimum(first - odds, 0))
+        rise = np.maximum(self.solution(times), 0)
+        gained = special.expit(self._first_odds + rise) * -np.expm1(-rise)
         return (self._at_risk - self._seed) * gained
 
     def infectious(self, times: ArrayLike) -> Array:
@@ -60,7 +61,7 @@ class Trajectory:
 
     def _passed(self, times: ArrayLike, path: tuple[str, ...]) -> Array:
         if not path:
-            return self._at_risk * special.expit(self.solution(times))
+            return self._at_risk * special.expit(self._first_odds + self.solution(times))
         return self.solution.delayed(times, self._paths[path])
 
     def _infectious(self, times: ArrayLike, then: tuple[str, ...]) -> Array:
@@ -81,10 +82,15 @@ def trajectory(
     changes = sorted(model.changes.tolist())
     levels = model.transmission(parameters, np.array([-np.inf, *changes])).tolist()
 
-    def infected(_: float, odds: float) -> float:
-        return at_risk / (1 + math.exp(-odds))
+    odds_against = (at_risk - seed) / seed
 
-    inputs = {(): infected, ("new",): lambda t, odds: infected(t, odds) - seed}
+    def infected(_: float, rise: float) -> float:
+        return at_risk / (1 + odds_against * math.exp(-rise))
+
+    def new(t: float, rise: float) -> float:
+        return (1 - seed / at_risk) * infected(t, rise) * -math.expm1(-rise)
+
+    inputs = {(): infected, ("new",): new}
     paths = {path: k for k, path in enumerate(_paths(model))}
     delays = []
     for path in paths:
@@ -92,15 +98,15 @@ def trajectory(
         source = path[:-1]
         delays.append(Delayed(kernel, of=inputs.get(source), after=paths.get(source), history=0.0))
 
-    def slope(t: float, odds: float, z: Any) -> float:
-        total = infected(t, odds)
+    def slope(t: float, rise: float, z: Any) -> float:
+        total = infected(t, rise)
         infectious = z[0] - z[1] if model.latent else total - z[0]
         return levels[bisect_right(changes, t)] * at_risk * infectious / total
 
     solution = solve(
         slope,
         (0, horizon),
-        history=math.log(seed / (at_risk - seed)),
+        history=0.0,
         delay=delays,
         method=method,
         # An absolute error in the log odds is a relative one in both C and S.
@@ -108,7 +114,7 @@ def trajectory(
         atol=rtol,
         breaks=changes,
     )
-    return Trajectory(model, solution, seed, at_risk, paths)
+    return Trajectory(model, solution, seed, at_risk, -math.log(odds_against), paths)
 
 
 def _paths(model: Model) -> list[tuple[str, ...]]:

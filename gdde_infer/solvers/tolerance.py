@@ -33,5 +33,7 @@ class Tolerance:
                     f"atol must be above 0: one number, or one for each component, not {atol!r}."
                 )
             state = np.broadcast_to(given, state.shape)
-        delays = [rtol * _FLOOR * c.size or float(state.min()) for c in problem.channels]
+        delays = [rtol * _FLOOR * channel.size for channel in problem.channels]
+        least = min([float(state.min()), *filter(None, delays)])
+        delays = [floor or least for floor in delays]
         return cls(rtol, state, tuple(delays))
