@@ -7,10 +7,20 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that importing the package costs nothing.
 _HOMES = {
+    "Analysis": "inputs",
     "GammaDelay": "delays",
     "GddeError": "errors",
     "InputError": "errors",
+    "Run": "inference.run",
+    "check_priors": "inference.calls",
+    "copy_templates": "codegen.templates",
+    "fit": "inference.calls",
+    "fit_stan": "inference.own_program",
+    "load_analysis": "inputs",
+    "load_run": "inference.run",
+    "simulate": "inference.simulating",
     "solve": "solvers",
+    "stan_program": "inference.calls",
 }
 __all__ = sorted(_HOMES)
 

@@ -38,6 +38,23 @@ class Model:
         return self.structure == "seir"
 
     @property
+    def delays(self) -> dict[str, tuple[str, str]]:
+        """The names of the mean and shape of each delay, in the order of events."""
+        latent = {"latent": ("tau_E", "j_E")} if self.latent else {}
+        report = {"report": ("tau_R", "j_R")} if self.reporting_delay else {}
+        return {**latent, "infectious": ("tau", "j"), **report}
+
+    @property
+    def event_delays(self) -> list[str]:
+        """The delays that stand between an infection and what is counted."""
+        applies = {
+            "latent": self.latent and self.event != "infection",
+            "report": self.reporting_delay,
+            "infectious": self.event == "prevalence",
+        }
+        return [name for name in applies if applies[name]]
+
+    @property
     def step_names(self) -> list[str]:
         return [f"step_{k + 1}" for k in range(len(self.steps))]
 

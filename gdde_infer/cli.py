@@ -1,0 +1,163 @@
+"""The `gdde` command. Each subcommand imports what it needs, so that `--help` is instant."""
+
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gdde_infer import __version__
+from gdde_infer.errors import GddeError, InputError
+
+app = typer.Typer(
+    help="Fit epidemics whose delays are gamma-distributed, with a real shape.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="The analysis file.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change a setting; may be repeated."),
+]
+Force = Annotated[bool, typer.Option("--force", help="Write into a folder that holds other files.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit with 3 unless the verdict is ok.")]
+Workers = Annotated[int | None, typer.Option(min=1, help="Local processes; by default one a core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use.")]
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"gdde {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write a commented analysis file to start from."""
+    from gdde_infer.inputs import starter_text
+
+    path = folder / "analysis.toml"
+    if path.exists():
+        raise InputError(f"{path} exists already. Edit it, or choose another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    path.write_text(starter_text(), encoding="utf-8")
+    _say([f"Wrote {path}. Edit it, then run `gdde check` on it."])
+
+
+@app.command()
+def simulate(file: File, out: Out, set: Set = None, force: Force = False) -> None:
+    """Simulate counts and serial intervals, with an analysis file that fits them."""
+    from gdde_infer.inference.simulating import simulate
+
+    simulation = simulate(file, set=set or (), out=out, force=force)
+    total = simulation.cases["cases"].sum()
+    _say([*simulation.notes, f"Simulated {total:,} cases; fit them with {out / 'analysis.toml'}."])
+
+
+@app.command()
+def check(file: File, set: Set = None) -> None:
+    """Print the observations as they were understood, as CSV."""
+    from gdde_infer.inputs import load_analysis, observations_csv
+
+    analysis = load_analysis(file, set=set or ())
+    _say(analysis.notes)
+    print(observations_csv(analysis), end="")
+
+
+@app.command()
+def prior(file: File, set: Set = None, strict: Strict = False) -> None:
+    """Compare the data with what the priors alone predict."""
+    from gdde_infer.inference.calls import check_priors
+
+    checked = check_priors(file, set=set or ())
+    print(checked)
+    _finish("warning" if checked.findings else "ok", strict)
+
+
+@app.command()
+def stan(
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="The analysis file.")
+    ] = None,
+    set: Set = None,
+    copy_templates: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Copy the templates there, to edit them.")
+    ] = None,
+) -> None:
+    """Print the generated Stan program, or copy its templates."""
+    if copy_templates is not None:
+        from gdde_infer.codegen import templates
+
+        templates.copy_templates(copy_templates)
+        _say([f"Copied the templates to {copy_templates}. Point model.templates to that folder."])
+    elif file is None:
+        raise InputError("Give an analysis file, or --copy-templates DIR.")
+    else:
+        from gdde_infer.codegen.program import generate
+        from gdde_infer.inputs import load_analysis
+
+        print(generate(load_analysis(file, set=set or ())).code, end="")
+
+
+@app.command()
+def fit(
+    file: File, out: Out, set: Set = None, force: Force = False, strict: Strict = False
+) -> None:
+    """Fit the model, check the fit, and save the run."""
+    from gdde_infer.inputs import load_analysis
+
+    analysis = load_analysis(file, set=set or ())
+    _say(analysis.notes)
+    from gdde_infer.inference.calls import fit
+
+    run = fit(analysis, out=out, force=force)
+    print(run)
+    seconds, engine = run.record["seconds"]["sampling"], run.record["engine"]
+    _say([f"Sampled in {seconds:.1f} s on the {engine} engine. Next: gdde report {out}"])
+    _finish(run.verdict, strict)
+
+
+def _say(lines: Iterable[Any]) -> None:
+    for line in lines:
+        print(line, file=sys.stderr)
+
+
+def _finish(verdict: str, strict: bool) -> None:
+    if strict and verdict != "ok":
+        raise typer.Exit(3)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exits with 0 when done, 2 on bad input, 3 on a strict verdict, and 1 otherwise."""
+    # Our matrices are small, and idle BLAS threads would take cores from the chains.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    try:
+        app(arguments, prog_name="gdde")
+    except SystemExit as stop:
+        if stop.code != 130:
+            raise
+        _say(["Interrupted."])
+        sys.exit(1)
+    except (GddeError, OSError, MemoryError) as error:
+        if os.environ.get("GDDE_TRACEBACK"):
+            traceback.print_exc()
+        _say([f"Error: {str(error) or 'out of memory. Lower sampler.draws.'}"])
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,146 @@
+"""The sampler's coordinates.
+
+Each parameter is a monotone map of (its coordinate - a shift), and a shift depends only on
+earlier parameters. Such a shear has unit Jacobian, so it can straighten the posterior's ridges
+whatever the priors' bounds are.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from gdde_infer.delays import generation
+from gdde_infer.inputs import Analysis, Prior
+
+Values = Mapping[str, float]  # parameters, and the constants `growth` and `typical_interval`
+
+_ORDER = ["j", "j_E", "j_R", "tau", "tau_E", "tau_R", "immune", "R0", "beta", "reporting", "eps"]
+
+
+@dataclass(frozen=True)
+class Shift:
+    stan: str
+    python: Callable[[Values], float]
+    meaning: str
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    name: str
+    prior: Prior
+    shift: Shift | None = None
+
+    @property
+    def raw(self) -> str:
+        return f"{self.name}_raw"
+
+    @property
+    def meaning(self) -> str:
+        return self.shift.meaning if self.shift else ""
+
+    @property
+    def value(self) -> str:
+        """The parameter, in Stan."""
+        low, high, link = self.prior.lower, self.prior.upper, self._link
+        if link == "identity":
+            return self._argument
+        if link == "exp":
+            text = f"exp({self._argument})"
+            return _plus(low, text) if math.isfinite(low) else f"{number(high)} - {text}"
+        scale = "" if high - low == 1 else f"{number(high - low)} * "
+        return _plus(low, f"{scale}{link}({self._argument})")
+
+    @property
+    def log_jacobian(self) -> str:
+        """In Stan, up to a constant."""
+        low, high = self.prior.lower, self.prior.upper
+        if self._link == "Phi":
+            return f"-square({self._argument}) / 2"
+        terms = []
+        if math.isfinite(low):
+            terms.append(f"log({self.name} - {number(low)})" if low else f"log({self.name})")
+        if math.isfinite(high):
+            terms.append(f"log({number(high)} - {self.name})")
+        return " + ".join(terms)
+
+    def position(self, values: Values) -> float:
+        """The coordinate at which the parameter takes its value."""
+        low, high, x = self.prior.lower, self.prior.upper, values[self.name]
+        if self._link == "identity":
+            position = x
+        elif self._link == "exp":
+            position = np.log(x - low if math.isfinite(low) else high - x)
+        else:
+            inverse = special.ndtri if self._link == "Phi" else special.logit
+            position = inverse((x - low) / (high - low))
+        return float(position + (self.shift.python(values) if self.shift else 0))
+
+    @property
+    def _link(self) -> str:
+        bounds = math.isfinite(self.prior.lower) + math.isfinite(self.prior.upper)
+        if bounds < 2:
+            return "exp" if bounds else "identity"
+        # Phi makes a flat prior normal. Shifts are logarithms, which the logit follows.
+        return "Phi" if self.prior.family in ("uniform", "beta") and not self.shift else "inv_logit"
+
+    @property
+    def _argument(self) -> str:
+        return f"{self.raw} {self.shift.stan}" if self.shift else self.raw
+
+
+def coordinates(analysis: Analysis, skip: frozenset[str] = frozenset()) -> list[Coordinate]:
+    """One for each parameter that has a prior, in the order in which Stan computes them."""
+    priors, shifts = analysis.priors, _shifts(analysis)
+    names = [n for n in _ORDER if n in priors] + [n for n in priors if n not in _ORDER]
+    return [
+        Coordinate(name, prior, shifts.get(name))
+        for name in names
+        if isinstance(prior := priors[name], Prior) and name not in skip
+    ]
+
+
+def number(value: float) -> str:
+    """A Stan literal. Large ones stay reals, since Stan's integers have 32 bits."""
+    return str(int(value)) if value == int(value) and abs(value) < 1e9 else repr(float(value))
+
+
+def _plus(offset: float, text: str) -> str:
+    return f"{number(offset)} + {text}" if offset else text
+
+
+def _shifts(analysis: Analysis) -> dict[str, Shift]:
+    priors, latent = analysis.priors, analysis.model.latent
+
+    def needed_log_r0(v: Values) -> float:
+        return float(generation.log_reproduction(v["growth"], v)) - np.log1p(-v.get("immune", 0))
+
+    needed = "+ log_reproduction(growth, tau, j)"
+    needed += " + j_E * log1p(growth * tau_E / j_E)" if latent else ""
+    needed += " - log1m(immune)" if "immune" in priors else ""
+    excess = "log of R0 over the R0 that gives `growth`"
+    shifts = {
+        "tau": Shift(
+            "- log((j + 1) / (2 * j))",
+            lambda v: np.log((v["j"] + 1) / (2 * v["j"])),
+            "log of the mean time from becoming infectious to infecting",
+        ),
+        "R0": Shift(needed, lambda v: -needed_log_r0(v), excess),
+        "beta": Shift(
+            f"{needed} - log(tau)", lambda v: np.log(v["tau"]) - needed_log_r0(v), excess
+        ),
+        "eps": Shift(
+            "- log((j + 1) / j)" + (" - log(reporting)" if "reporting" in priors else ""),
+            lambda v: np.log((v["j"] + 1) / v["j"] * v.get("reporting", 1)),
+            "log of the early epidemic's size",
+        ),
+    }
+    if latent and analysis.pairs is not None:
+        shifts["tau_E"] = Shift(
+            "- tau * (j + 1) / (2 * j * typical_interval)",
+            lambda v: v["tau"] * (v["j"] + 1) / (2 * v["j"] * v["typical_interval"]),
+            "about the log of the mean generation interval",
+        )
+    return shifts

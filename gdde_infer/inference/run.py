@@ -1,0 +1,131 @@
+"""A finished fit, in memory and as a folder."""
+
+import html
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from gdde_infer.errors import InputError
+from gdde_infer.inference.arviz_calls import read_groups, to_arviz, write_groups
+from gdde_infer.inference.findings import Finding, Verdict
+from gdde_infer.inference.folders import check_destination, whole_folder
+from gdde_infer.inputs import Analysis
+
+FORMAT_VERSION = 1
+MARKER = "run.json"
+# An earlier run's report goes with it, so that no page describes draws that are gone.
+OWNED = (
+    MARKER,
+    "posterior.nc",
+    "summary.csv",
+    "model.stan",
+    "forecast.csv",
+    "report.html",
+    "figures",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """The result of a fit. It holds all that its report needs."""
+
+    summary: pd.DataFrame
+    groups: dict[str, xr.Dataset]
+    program: str
+    record: dict[str, Any]
+    forecast: pd.DataFrame | None = None
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.record["verdict"]
+
+    @property
+    def findings(self) -> list[Finding]:
+        return [Finding(**finding) for finding in self.record["findings"]]
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        return self.groups["posterior"]
+
+    @cached_property
+    def analysis(self) -> Analysis | None:
+        """None for a Stan program of the user's own."""
+        saved = self.record["analysis"]
+        return None if saved is None else Analysis.from_dict(saved)
+
+    def to_arviz(self) -> Any:
+        """An InferenceData under ArviZ 0.x, and a DataTree from 1.0."""
+        return to_arviz(self.groups)
+
+    def save(self, out: str | PathLike[str], *, force: bool = False) -> None:
+        """Write the run's folder, whole or not at all."""
+        with whole_folder(Path(out), OWNED, marker=MARKER, force=force) as folder:
+            write_groups(folder / "posterior.nc", self.groups)
+            self.summary.to_csv(folder / "summary.csv")
+            if self.forecast is not None:
+                self.forecast.to_csv(folder / "forecast.csv", index=False)
+            (folder / "model.stan").write_text(self.program, encoding="utf-8")
+            text = json.dumps(self.record, indent=1, allow_nan=False)
+            (folder / MARKER).write_text(text + "\n", encoding="utf-8")
+
+    def __repr__(self) -> str:
+        table = self._table().to_string(index_names=False)
+        return "\n".join([table, "", f"Verdict: {self.verdict}", *map(str, self.findings)])
+
+    def _repr_html_(self) -> str:
+        items = "".join(f"<li>{html.escape(str(finding))}</li>" for finding in self.findings)
+        verdict = f"<p><b>Verdict: {html.escape(self.verdict)}</b></p><ul>{items}</ul>"
+        return verdict + self._table().to_html(index_names=False)
+
+    def _table(self) -> pd.DataFrame:
+        formats = {"ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}
+        return self.summary.apply(
+            lambda column: column.map(formats.get(column.name, "{:.4g}").format)
+        ).replace("nan", "")
+
+
+def check_run_destination(out: str | PathLike[str], force: bool) -> None:
+    check_destination(Path(out), OWNED, marker=MARKER, force=force)
+
+
+def load_run(folder: str | PathLike[str]) -> Run:
+    """Open a run that `gdde fit` or `Run.save` wrote, in this release or an earlier one."""
+    folder = Path(folder)
+    path = folder / MARKER
+    if not path.is_file():
+        raise InputError(f"{folder} holds no {MARKER}. Give the folder that `gdde fit --out` made.")
+    try:
+        record = json.loads(path.read_text(encoding="utf-8"))
+        if record["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format {record['format_version']}, from a later release. "
+                "Upgrade gdde-infer to open it."
+            )
+        if missing := {"verdict", "findings", "analysis", "engine"} - record.keys():
+            raise KeyError(min(missing))
+        path = folder / "summary.csv"
+        summary = pd.read_csv(
+            path,
+            index_col="parameter",
+            float_precision="round_trip",
+            keep_default_na=False,  # a parameter may be called NA
+            na_values=[""],
+        )
+        path = folder / "model.stan"
+        program = path.read_text(encoding="utf-8")
+        path = folder / "forecast.csv"
+        forecast = pd.read_csv(path, float_precision="round_trip") if path.exists() else None
+        path = folder / "posterior.nc"
+        return Run(summary, read_groups(path), program, record, forecast)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{path} is missing or damaged ({error}). Restore it, or fit again."
+        ) from None

@@ -1,0 +1,153 @@
+"""Runs the sampler from the modes, and again with better settings if it struggles."""
+
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gdde_infer.engines import Draws, Progress, Sampling, StanModel
+from gdde_infer.epidemic.model import Array
+from gdde_infer.inference.arviz_calls import convergence
+from gdde_infer.inference.modes import Mode
+from gdde_infer.inputs.settings import SamplerSettings
+
+Bars = Callable[[str], AbstractContextManager[Progress | None]]  # takes the bars' label
+
+RIVAL_MASS = 0.01  # a second mode with this share of the first one's mass gets a chain
+SMALL = 10  # up to this many parameters, the curvature at the mode is metric enough
+WARMUP = 100  # only the step size is left to learn
+
+
+@dataclass(frozen=True)
+class Sampled:
+    draws: Draws
+    attempts: list[dict[str, Any]]  # the settings and outcome of each, for the record
+    finished: float  # on the performance counter
+
+    @property
+    def max_treedepth(self) -> int:
+        return int(self.attempts[-1]["max_treedepth"])
+
+
+def rivals(modes: list[Mode]) -> list[Mode]:
+    """The modes that hold enough mass to matter, the first included."""
+    return [m for m in modes if m.log_mass > modes[0].log_mass + np.log(RIVAL_MASS)]
+
+
+def sample(
+    sampler: StanModel,
+    modes: list[Mode],
+    settings: SamplerSettings,
+    rng: np.random.Generator,
+    bars: Bars,
+    cores: int | None = None,
+) -> Sampled:
+    """A setting that the user gave is never changed."""
+    local, homes = sampler.in_process, rivals(modes)
+    plan = Sampling(
+        chains=settings.chains,
+        draws=settings.draws,
+        warmup=WARMUP if settings.warmup is None else settings.warmup,
+        seed=settings.seed,
+        inits=np.vstack(
+            [
+                homes[c % len(homes)].sample(local.log_density, rng, 1)
+                for c in range(settings.chains)
+            ]
+        ),
+        inv_metric=modes[0].covariance,
+        metric="dense_e",
+        adapt_metric=(settings.warmup or 0) >= 150,
+        step_size=0.5,
+        adapt_delta=settings.adapt_delta or 0.8,
+        max_treedepth=settings.max_treedepth or 10,
+        cores=cores,
+    )
+
+    def run(title: str, plan: Sampling) -> Draws:
+        with bars(title) as progress:
+            return sampler.sample(plan, progress)
+
+    if local.dimension > SMALL and not plan.adapt_metric:
+        for depth in (6, 7):
+            pilot = replace(
+                plan, warmup=60, draws=max(100, 400 // plan.chains), max_treedepth=depth
+            )
+            plan = _learn(plan, run("Pilot chain", pilot), local, rng)
+
+    attempts: list[dict[str, Any]] = []
+    thin = 1
+    while True:
+        title = "Refit, chain" if attempts else "Chain"
+        draws = _thinned(run(title, replace(plan, draws=plan.draws * thin)), thin)
+        finished = time.perf_counter()
+        divergences = int(draws.stats["diverging"].sum())
+        mixed = _mixed(draws, local)
+        attempts.append(
+            {
+                "warmup": plan.warmup,
+                "adapt_delta": plan.adapt_delta,
+                "max_treedepth": plan.max_treedepth,
+                "thin": thin,
+                "divergences": divergences,
+                "mixed": mixed,
+            }
+        )
+        stuck = settings.adapt_delta is not None or plan.adapt_delta >= 0.99
+        # Chains in separate modes will not mix however long they run.
+        if len(attempts) == 3 or ((mixed or len(homes) > 1) and (stuck or not divergences)):
+            return Sampled(draws, attempts, finished)
+        if len(attempts) == 2 and not mixed:
+            thin = 3
+        delta = (0.95, 0.99)[len(attempts) - 1] if divergences else max(plan.adapt_delta, 0.9)
+        plan = replace(_learn(plan, draws, local, rng), adapt_delta=settings.adapt_delta or delta)
+
+
+def _mixed(draws: Draws, model: StanModel) -> bool:
+    """True as well for a run too short to tell, which a refit would not mend."""
+    chains, length = draws.stats["lp"].shape
+    if chains * length < 1000:
+        return True
+    for name in model.parameter_names:
+        values = draws.variables[name].reshape(chains, length, -1)
+        for k in range(values.shape[2]):
+            bulk, tail, r_hat = convergence(values[:, :, k])
+            if not (r_hat < 1.008 and min(bulk, tail) >= min(450, chains * length / 5)):
+                return False
+    return True
+
+
+def _learn(plan: Sampling, draws: Draws, model: StanModel, rng: np.random.Generator) -> Sampling:
+    """The next plan starts where these chains ended, with their covariance as its metric."""
+    chains, length = draws.stats["lp"].shape
+    kept = np.linspace(0, length - 1, min(length, 500)).astype(int)
+
+    def position(chain: int, k: int) -> Array:
+        return model.unconstrain({n: draws.variables[n][chain, k] for n in model.parameter_names})
+
+    positions = np.array([[position(chain, k) for k in kept] for chain in range(chains)])
+    centred = (positions - positions.mean(axis=1, keepdims=True)).reshape(-1, model.dimension)
+    # A few imaginary draws from the old metric keep the new one positive definite.
+    weight = model.dimension / 4
+    assert plan.inv_metric is not None
+    metric = (centred.T @ centred + weight * plan.inv_metric) / (len(centred) + weight)
+    return replace(
+        plan,
+        inits=positions[:, -1],
+        inv_metric=(metric + metric.T) / 2,
+        seed=int(rng.integers(2**31)),
+    )
+
+
+def _thinned(draws: Draws, thin: int) -> Draws:
+    if thin == 1:
+        return draws
+    stats = {name: values[:, ::thin] for name, values in draws.stats.items()}
+    # A divergence counts even where its own draw is thinned away.
+    diverging = draws.stats["diverging"]
+    stats["diverging"] = diverging.reshape(len(diverging), -1, thin).any(axis=2)
+    variables = {name: values[:, ::thin] for name, values in draws.variables.items()}
+    return replace(draws, variables=variables, stats=stats)
