@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from gdde_infer.engines import stanli_calls
 from gdde_infer.engines.formats import as_points, make_draws, to_json
 from gdde_infer.engines.interface import Draws, Engine, Progress, Sampling, StanModel
-from gdde_infer.engines.locate import failing_lines
+from gdde_infer.engines.locate import NO_REASON, failing_lines
 from gdde_infer.engines.processes import exit_on_sigterm
 from gdde_infer.engines.program import Program
 from gdde_infer.engines.stanli_calls import Native
@@ -58,10 +58,15 @@ class EmbeddedModel(StanModel):
 
     def unconstrain(self, values: Mapping[str, Any]) -> np.ndarray:
         given = {name: values[name] for name in self.parameter_names if name in values}
-        try:
-            return self._native.unconstrain(to_json(given))
-        except RuntimeError as error:
-            raise EngineError(f"These values do not suit the Stan program: {error}") from None
+        while True:
+            try:
+                return self._native.unconstrain(to_json(given))
+            except RuntimeError as error:
+                # stanli wants values for empty parameters too, and names them only here.
+                name = str(error).partition("no starting value for parameter ")[2]
+                if not name or name in given or name in self.parameter_names:
+                    raise EngineError(f"These values do not suit the program: {error}") from None
+                given[name] = []
 
     def evaluate(self, q: ArrayLike) -> dict[str, np.ndarray]:
         points = as_points(q, self.dimension)
@@ -114,9 +119,9 @@ class EmbeddedModel(StanModel):
 
         def write_row(native: Native) -> None:
             if native.row(q) is None:
-                raise RuntimeError("a statement or a declared bound fails there.")
+                raise RuntimeError(NO_REASON)
 
-        return self._error(what, "a statement or a declared bound fails there.", write_row)
+        return self._error(what, NO_REASON, write_row)
 
     def _error(self, what: str, message: str, act: Callable[[Native], object]) -> EngineError:
         def attempt(code: str) -> None:

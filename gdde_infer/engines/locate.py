@@ -8,10 +8,12 @@ import re
 import time
 from bisect import bisect_left
 from collections.abc import Callable
+from functools import partial
 
 from gdde_infer.engines.outline import Span, braced, skeleton, statements, without_text
 from gdde_infer.errors import InputError
 
+NO_REASON = "a statement or a declared bound fails there."
 _SECONDS = 10.0  # nobody wants to wait longer for a better message
 _NUMBER = re.compile(r"-?\d[\d.]*(?:e[-+]?\d+)?")
 _ASSIGNED = re.compile(r"(\w+)\s*(?:\[\s*\]\s*)*(?:\.?[-+*/])?=")
@@ -19,6 +21,8 @@ _ASSIGNED = re.compile(r"(\w+)\s*(?:\[\s*\]\s*)*(?:\.?[-+*/])?=")
 
 def failing_lines(code: str, message: str, attempt: Callable[[str], None]) -> list[int]:
     """Lines to blame, innermost first, where `attempt(code)` raises RuntimeError(message)."""
+    # Without a reason in the message, a `reject` of ours would look like the error itself.
+    vague = message.endswith((NO_REASON, "log density and gradient"))
     deadline = time.monotonic() + _SECONDS
     bones, plain = skeleton(code), without_text(code)
     blocks = list(braced(bones, 0, len(bones)))
@@ -50,16 +54,20 @@ def failing_lines(code: str, message: str, attempt: Callable[[str], None]) -> li
         last = re.split("[;{}]", before[:-1])[-1] if before.endswith(";") else ""
         assigned = _ASSIGNED.search(last)
         used = f", {assigned[1]}" if assigned and assigned[1] != "target" else ""
-        unclosed = bones.count("{", 0, part.start) - bones.count("}", 0, part.start)
-        return f'reject("cut short"{used});' + "}" * (unclosed - 1)
+        return f'reject("cut short"{used});'
+
+    def depth(part: Span) -> int:
+        return bones.count("{", 0, part.start) - bones.count("}", 0, part.start)
 
     def cut_program(part: Span) -> str:
         block = next(block for block in blocks if part.end <= block.end)
-        declarations_only = block.name in ("data", "parameters")
-        return code[: part.start] + ("" if declarations_only else stop(part)) + "}"
+        if block.name in ("data", "parameters"):
+            return code[: part.start] + "}"
+        return code[: part.start] + (";" if vague else stop(part)) + "}" * depth(part)
 
     def cut_function(function: Span, part: Span) -> str:
-        return code[: part.start] + stop(part)[:-1] + 'reject("cut short");' + code[function.end :]
+        ending = stop(part) + "}" * (depth(part) - 2) + 'reject("cut short");'
+        return code[: part.start] + ending + code[function.end :]
 
     found: list[Span] = []
     try:
@@ -74,10 +82,10 @@ def failing_lines(code: str, message: str, attempt: Callable[[str], None]) -> li
             found.append(part)
             words = set(re.findall(r"\w+", plain[part.start : part.end]))
             part = None
-            for function in functions:
+            for function in [] if vague else functions:
                 if {function.name, re.sub("_lp[dm]f$", "", function.name)} & words:
                     parts = list(statements(bones, function.start, function.end))
-                    if part := culprit(parts, lambda p, f=function: cut_function(f, p)):  # type: ignore[misc]
+                    if part := culprit(parts, partial(cut_function, function)):
                         break
     except TimeoutError:
         pass

@@ -21,12 +21,16 @@ def without_text(code: str) -> str:
 
 def skeleton(code: str) -> str:
     """As `without_text`, also blanking what lies within brackets and array expressions."""
-    kept, depth, last = [], 0, ""
+    kept: list[str] = []
+    depth, last = 0, ""
     for char in without_text(code):
-        if depth and char in ")]}":
+        if char == "{" and (depth or last in ("=", "?", ":", "return")):
+            char = "("
+        elif depth and char in ")]}":
             depth -= 1
+            char = char.replace("}", ")")
         kept.append(" " if depth else char)
-        if char in "([" or (char == "{" and (depth or last in ("=", "?", ":", "return"))):
+        if char in "([":
             depth += 1
         if char.isalpha():
             last = last + char if len(kept) > 1 and kept[-2].isalpha() else char

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
+from scipy.special import logsumexp, ndtri
 
 from gdde_infer.errors import InputError
 from gdde_infer.inference.folders import write_whole
@@ -98,9 +98,13 @@ def loo(log_lik: ArrayLike) -> Loo:
         raise InputError("LOO needs at least 25 draws. Fit again with more.")
     likelihood = np.exp(values - values.max(axis=(0, 1)))
     within = np.log(likelihood.mean(axis=(0, 1))) + values.max(axis=(0, 1))
-    # An observation that no draw fits differently is its own LOO estimate; ArviZ fails on it.
-    varies = np.ptp(values, axis=(0, 1)) > _FLAT
-    pointwise, pareto_k = within.copy(), np.zeros(len(within))
+    # ArviZ fails where the largest ratios are tied, as for a count of 0 that is all but certain.
+    worst = np.sort(values.reshape(-1, len(within)), axis=0)[:25]
+    varies = (np.diff(worst, axis=0) > _FLAT / 25).sum(axis=0) >= 5
+    pointwise, pareto_k = np.empty(len(within)), np.empty(len(within))
+    for i in np.flatnonzero(~varies):
+        weights, pareto_k[i] = psis(-values[..., i])
+        pointwise[i] = logsumexp(values[..., i], b=weights)
     if varies.any():
         sizes = [_ess(_halves(likelihood[..., i])) for i in np.flatnonzero(varies)]
         # The tail's length grows as efficiency falls; keep it a tail.

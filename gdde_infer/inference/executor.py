@@ -35,6 +35,7 @@ Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10.0
 _NO_WORKER_SECONDS = 300.0
+_IDLE_SECONDS = 300.0  # a driver that was killed cannot tell a cluster to let its processes go
 _ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
@@ -109,12 +110,17 @@ def _serve() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     while True:
-        task = inbox.get()
+        try:
+            task = inbox.get(timeout=_IDLE_SECONDS)
+        except queue.Empty:
+            os._exit(0)
         try:
             function, argument = pickle.loads(task)
             reply = _pack(function(argument))
-        except BaseException as error:
+        except Exception as error:
             reply = _failure(error)
+        except BaseException:  # told to stop, which the other end treats like any crash
+            os._exit(1)
         sys.stdout.flush()
         pickle.dump(reply, replies)
         replies.flush()
@@ -174,6 +180,8 @@ class _Pool:
         with self._lock:
             if self._closed:
                 raise futures.CancelledError
+            while self._idle and self._idle[-1].poll() is not None:
+                self._end(self._idle.pop())
             if self._idle and not fresh:
                 process = self._idle.pop()
             else:
@@ -189,7 +197,8 @@ class _Pool:
 
     @staticmethod
     def _end(process: subprocess.Popen[bytes]) -> None:
-        _kill(process.pid)
+        if process.returncode is None:  # else the id may be another's by now
+            _kill(process.pid)
         with suppress(OSError), process:  # closes the pipes and waits
             pass
         process.wait()

@@ -37,10 +37,9 @@ def check_destination(
             raise InputError(f"Cannot write the folder {path}: {nearest} is read-only.")
         if force or nearest != target:
             return
-        ours, others = _contents(target, owned, marker)
-        marked = marker(target) if callable(marker) else (target / marker).is_file()
-        # A writer that was killed while replacing files took the marker out first.
-        marked = marked or any(_WORK.fullmatch(p.parent.name) for p in target.glob(".gdde-*/old"))
+        with _locked(target.parent):  # not while another writer is replacing it
+            ours, others = _contents(target, owned, marker)
+            marked = _is_marked(target, marker)
     except OSError as error:
         raise InputError(f"Cannot use the folder {path}: {error.strerror}.") from None
     strange = sorted(p.as_posix() for p in others + ([] if marked else ours))
@@ -70,6 +69,7 @@ def whole_folder(
             target.parent.mkdir(parents=True, exist_ok=True)
             with _locked(target.parent):
                 _recover(target)
+                was_ours = _is_marked(target, marker)
                 home = target.parent if _can_swap(target) else target
                 work = home / f".gdde-{uuid.uuid4().hex}"
                 stack.callback(_discard, work)
@@ -82,8 +82,10 @@ def whole_folder(
                 (work / "new" / marker).touch()
             for file in (work / "new").rglob("*"):
                 _flush(file)
+            # Files added to a folder of ours meanwhile are kept, and no reason to lose the run.
+            check_destination(path, owned, force or was_ours, marker)
             with _locked(target.parent), _uninterrupted():
-                check_destination(path, owned, force, marker)
+                _recover(target)
                 _publish(work, target, owned, marker)
 
 
@@ -124,6 +126,12 @@ def _contents(
         else:
             others.append(Path(name))
     return ours, others
+
+
+def _is_marked(folder: Path, marker: Marker) -> bool:
+    if any(folder.glob(".gdde-*/old")):  # a killed writer had taken the marker out
+        return True
+    return folder.is_dir() and (marker(folder) if callable(marker) else (folder / marker).is_file())
 
 
 def _matches(name: str, rule: str) -> bool:
@@ -174,6 +182,9 @@ def _replace_files(work: Path, target: Path, ours: list[Path], marker: Marker) -
     """Change a folder that must stay in place, in steps that `_roll_back` can undo."""
     incoming = _units(work / "new", target)
     outgoing = {*ours, *(name for name in incoming if os.path.lexists(target / name))}
+    for name in outgoing - {*ours}:
+        if (target / name).is_dir():
+            raise InputError(f"{target / name} is in the way, and is not ours to remove. Move it.")
     (work / "incoming").write_bytes(b"\0".join(map(bytes, incoming)))
     (work / "old").mkdir()
     # The marker leaves first and arrives last, so a mixture never looks like a finished folder.
