@@ -1,0 +1,152 @@
+"""How every figure looks, and how it is saved. No global state of matplotlib is changed."""
+
+import base64
+import io
+import re
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+PURPLE, SKY = "#CC79A7", "#56B4E9"
+PALETTE = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION)
+INK, GREY, PALE = "#1F2328", "#6E7781", "#E4E7EB"
+INNER_BAND, OUTER_BAND = "#7DB4D8", "#D3E6F3"
+VERDICT_COLOURS = {"ok": BLUE, "warning": ORANGE, "failed": VERMILION}
+FONT_SIZE = 9
+DPI = 160
+
+# For each quantity: its symbol, what it is, and its unit.
+_QUANTITIES = {
+    "R0": ("R₀", "basic reproduction number", ""),
+    "beta": ("β", "transmission rate", "per day"),
+    "tau": ("τ", "mean infectious period", "days"),
+    "j": ("j", "shape of the infectious period", ""),
+    "tau_E": ("τ_E", "mean latent period", "days"),
+    "j_E": ("j_E", "shape of the latent period", ""),
+    "tau_R": ("τ_R", "mean reporting delay", "days"),
+    "j_R": ("j_R", "shape of the reporting delay", ""),
+    "eps": ("ε", "fraction infected at time zero", ""),
+    "reporting": ("", "fraction of cases reported", ""),
+    "immune": ("", "fraction immune at time zero", ""),
+    "phi": ("φ", "negative binomial size; larger is closer to Poisson", ""),
+    "walk_sd": ("", "SD of the weekly change in log transmission", ""),
+    "weekday_sd": ("", "SD of the log weekday effects", ""),
+    "growth_rate": ("", "initial growth rate", "per day"),
+    "doubling_time": ("", "initial doubling time; negative for halving", "days"),
+    "infectious_period_mean": ("", "mean infectious period", "days"),
+    "infectious_period_sd": ("", "SD of the infectious period", "days"),
+    "latent_period_mean": ("", "mean latent period", "days"),
+    "latent_period_sd": ("", "SD of the latent period", "days"),
+    "report_delay_mean": ("", "mean reporting delay", "days"),
+    "report_delay_sd": ("", "SD of the reporting delay", "days"),
+    "generation_interval_mean": ("", "mean generation interval", "days"),
+    "generation_interval_sd": ("", "SD of the generation interval", "days"),
+    "R_latest": ("", "R(t) at the end of the data", ""),
+    "peak_time": ("", "peak of new infections", "days from time zero"),
+    "final_size": ("", "fraction ever infected", ""),
+}
+_NUMBERED = {
+    r"step_(\d+)": "factor on transmission at step {}",
+    r"R0_after_step_(\d+)": "R₀ with the transmission after step {}",
+    r"weekday\[(\d)\]": "factor on counts for weekday {}; Monday is 1",
+    r"walk\[(\d+)\]": "change {} in log transmission",
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A saved figure as a page embeds it: strips that stack where the screen is narrow."""
+
+    name: str
+    strips: tuple[str, ...]  # data URIs, from left to right
+    width: int  # of one strip, in CSS pixels
+    height: int
+
+
+def label(name: str) -> str:
+    """A parameter's axis label, with its unit. An unknown name stands for itself."""
+    symbol, _, unit = _QUANTITIES.get(name, ("", "", ""))
+    return plain(symbol or name) + (f" ({unit})" if unit else "")
+
+
+def meaning(name: str) -> str:
+    """What a quantity is, with its unit, or nothing if it is not one of ours."""
+    for pattern, text in _NUMBERED.items():
+        if match := re.fullmatch(pattern, name):
+            return text.format(match[1])
+    _, text, unit = _QUANTITIES.get(name, ("", "", ""))
+    return text + (f" ({unit})" if unit else "")
+
+
+def plain(text: object, longest: int = 60) -> str:
+    """A user's text, cut short, which matplotlib will not take for mathematics."""
+    line = "".join(c if c.isprintable() else " " for c in str(text))
+    return (line if len(line) <= longest else line[: longest - 1] + "…").replace("$", r"\$")
+
+
+def new_figure(width: float, height: float, *, arrange: bool = True) -> Figure:
+    """Sizes are inches. Without `arrange` the caller places the axes, which is much quicker."""
+    layout: Any = "constrained" if arrange else "none"
+    figure = Figure((width, height), facecolor="white", layout=layout)
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def style_axes(axes: Axes, xlabel: str = "", ylabel: str = "", title: str = "") -> Axes:
+    """Pass users' text through `plain` first."""
+    axes.set_facecolor("white")
+    axes.set_prop_cycle(color=PALETTE)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set(color=GREY, linewidth=0.8)
+    axes.tick_params(color=GREY, labelcolor=INK, labelsize=FONT_SIZE - 1, length=3, pad=2)
+    axes.set_xlabel(xlabel, size=FONT_SIZE, color=INK)
+    axes.set_ylabel(ylabel, size=FONT_SIZE, color=INK)
+    if title:
+        axes.set_title(title, loc="left", size=FONT_SIZE + 1, weight="bold", color=INK)
+    return axes
+
+
+def legend(holder: Axes | Figure, **options: Any) -> None:
+    style = {"frameon": False, "fontsize": FONT_SIZE - 1, "labelcolor": INK, "handlelength": 1.4}
+    holder.legend(**style | options)
+
+
+def save_figure(figure: Figure, folder: Path, name: str, strips: int = 1) -> Picture:
+    """Write NAME.png and NAME.pdf in `folder`. The page's copy is cut into equal `strips`."""
+    folder.mkdir(parents=True, exist_ok=True)
+    canvas, shown = FigureCanvasAgg(figure), figure.dpi
+    with warnings.catch_warnings():
+        # A script that the font lacks shows as boxes here, and in full in the page's own text.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.set_dpi(DPI)
+        canvas.draw()
+        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        figure.set_dpi(shown)
+        figure.set_layout_engine("none")  # arranged once, for both formats
+        with (folder / f"{name}.pdf").open("wb") as file:
+            figure.canvas.print_figure(
+                file, format="pdf", dpi=300, bbox_inches=figure.bbox_inches,
+                metadata={"CreationDate": None},
+            )  # fmt: skip
+    whole = _png(image)
+    (folder / f"{name}.png").write_bytes(whole)
+    step = image.width // strips
+    boxes = [(k * step, 0, (k + 1) * step, image.height) for k in range(strips)]
+    parts = [whole] if strips == 1 else [_png(image.crop(box)) for box in boxes]
+    uris = tuple("data:image/png;base64," + base64.b64encode(part).decode() for part in parts)
+    return Picture(name, uris, round(step * 100 / DPI), round(image.height * 100 / DPI))
+
+
+def _png(image: Image.Image) -> bytes:
+    buffer = io.BytesIO()
+    image.save(buffer, "png", compress_level=3, dpi=(DPI, DPI))
+    return buffer.getvalue()
