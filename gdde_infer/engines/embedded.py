@@ -31,6 +31,7 @@ class EmbeddedEngine(Engine):
 class EmbeddedModel(StanModel):
     def __init__(self, program: Program, data_json: str) -> None:
         self._program, self._data_json = program, data_json
+        self._empty: dict[str, list[float]] = {}
         try:
             compiled = stanli_calls.compile_cached(program.code)
         except RuntimeError as error:
@@ -60,13 +61,13 @@ class EmbeddedModel(StanModel):
         given = {name: values[name] for name in self.parameter_names if name in values}
         while True:
             try:
-                return self._native.unconstrain(to_json(given))
+                return self._native.unconstrain(to_json(given | self._empty))
             except RuntimeError as error:
                 # stanli wants values for empty parameters too, and names them only here.
                 name = str(error).partition("no starting value for parameter ")[2]
-                if not name or name in given or name in self.parameter_names:
+                if not name or name in self._empty or name in self.parameter_names:
                     raise EngineError(f"These values do not suit the program: {error}") from None
-                given[name] = []
+                self._empty[name] = []
 
     def evaluate(self, q: ArrayLike) -> dict[str, np.ndarray]:
         points = as_points(q, self.dimension)

@@ -145,8 +145,16 @@ def test_groups_survive_a_file_that_arviz_opens(az, groups, tmp_path):
         xarray.testing.assert_identical(ours[name], group)
         for variable in group.variables:
             assert_array_equal(theirs[name][variable], group[variable])
+            assert theirs[name][variable].dims == group[variable].dims
+            assert theirs[name][variable].attrs == group[variable].attrs
     assert ours["sample_stats"].diverging.dtype == bool
     assert list(az.summary(calls.to_arviz(ours), var_names="R0", kind="stats").index) == ["R0"]
+
+
+def test_a_file_from_xarrays_own_writer_is_read(groups, tmp_path):
+    xarray.DataTree.from_dict(groups).to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
+    for name, group in calls.read_groups(tmp_path / "a.nc").items():
+        xarray.testing.assert_identical(group, groups[name])
 
 
 def test_a_damaged_file_is_explained(groups, tmp_path):
