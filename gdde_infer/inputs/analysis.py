@@ -134,7 +134,9 @@ def _prior_from_json(saved: Any) -> Prior | float:
 
 def _restore(saved: Mapping[str, Any]) -> Analysis:
     counts, pairs, zero = saved["counts"], saved["pairs"], saved["time_zero"]
-    model = {k: tuple(v) if isinstance(v, list) else v for k, v in saved["model"].items()}
+    model: dict[str, Any] = {
+        k: tuple(v) if isinstance(v, list) else v for k, v in saved["model"].items()
+    }
     if pairs is not None:
         el, er, sl, sr = _floats(pairs, _WINDOWS)
         pairs = Pairs(el, er, sl, sr, pairs["until"])

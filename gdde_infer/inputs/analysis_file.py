@@ -19,6 +19,12 @@ from gdde_infer.inputs.settings import Section, Settings
 Source = str | os.PathLike[str] | Mapping[str, Any] | Settings
 Overrides = Sequence[str] | Mapping[str, Any]
 
+# In "data\new.csv" the backslash parts folders, where TOML would read an escape.
+_WINDOWS_PATH = re.compile(
+    r"(?m)^([ \t]*(?:file|templates)[ \t]*=[ \t]*)"
+    r'"([^"\'\n\\]*\\(?![\\"]|u[0-9a-fA-F]{4})[^"\'\n]*)"'
+)
+
 
 def load_settings(source: Source, set: Overrides = ()) -> Settings:
     """Read an analysis file, or a mapping like one, without opening its tables.
@@ -83,16 +89,19 @@ def _read(path: Path) -> dict[str, Any]:
             "name the table there, as cases.file."
         )
     data = read_bytes(path, limits.ANALYSIS_BYTES, "An analysis file holds only settings.")
-    text, _ = decode(data, str(path))
+    text, guess = decode(data, str(path))
+    text = re.sub(r"(?m)^```\w*$", "", text)
     # Word processors and web pages put these in place of plain quotes and spaces.
     plain = text.translate(str.maketrans("\u201c\u201d\u2018\u2019\xa0\u2212", "\"\"'' -"))
-    # In a quoted Windows path, \n or \t starts a name and is no escape.
-    path_key = r'(?m)^(\s*(?:file|templates)\s*=\s*)"([^"\'\n]*(?<!\\)\\[^\\"\'\n][^"\'\n]*)"'
     for attempt in (text, plain):
         try:
-            return tomllib.loads(re.sub(path_key.replace(r"\s", "[ \t]"), r"\1'\2'", attempt))
+            values = tomllib.loads(_WINDOWS_PATH.sub(r"\1'\2'", attempt))
         except ValueError as error:
             problem = str(error)
+            continue
+        if guess not in (None, "cp1252") and not str(values).isascii():
+            raise InputError(f"{path} is not UTF-8, so its names may be misread. Save it as UTF-8.")
+        return values
     raise InputError(f"{path} is not valid TOML: {problem}.{_syntax_hint(plain, problem)}")
 
 

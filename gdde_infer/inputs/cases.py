@@ -9,8 +9,9 @@ from gdde_infer.epidemic.model import Array
 from gdde_infer.epidemic.observations import Counts
 from gdde_infer.errors import InputError
 from gdde_infer.inputs import periods
+from gdde_infer.inputs.duplicates import one_for_each_time
 from gdde_infer.inputs.notes import Notes, counted, listed
-from gdde_infer.inputs.records import Records, in_range, one_for_each_time, read_records
+from gdde_infer.inputs.records import Records, in_range, read_records
 from gdde_infer.inputs.settings import CasesSettings
 from gdde_infer.inputs.table import Table
 
@@ -39,7 +40,7 @@ def read_counts(table: Table, settings: CasesSettings, notes: Notes) -> tuple[Co
         )
     if settings.layout != "line_list":
         wanted = np.flatnonzero(in_range(records.time, records.dated, settings))
-        span = slice(int(np.argmax(source == wanted[0])), None)
+        span = slice(int(np.argmax(source >= wanted[0])), None)
         counts, source = (
             Counts(counts.start[span], counts.end[span], counts.value[span]),
             source[span],
@@ -121,7 +122,9 @@ def _not_negative(
     negative = value < 0
     if not negative.any():
         return value
-    cause = "the cumulative count falls, by" if settings.cumulative else "a count is negative:"
+    cause = (
+        "the cumulative count falls, which gives" if settings.cumulative else "a count is negative:"
+    )
     where = place(negative)
     if settings.negative == "error":
         raise InputError(

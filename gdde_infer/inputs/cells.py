@@ -17,13 +17,13 @@ _TOTAL = re.compile(
     re.IGNORECASE,
 )
 _GROUPING = str.maketrans(dict.fromkeys("\xa0\u202f\u2009'\u2019", " ") | {"\u2212": "-"})
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1B)}  # digits and their marks
 _NUMBERS = {
     decimal: re.compile(
-        rf"[+-]?(\d+|[1-9]\d{{0,2}}(,\d\d)*([{group} ]\d{{3}})+|(?=[{decimal}]\d))"
-        rf"([{decimal}]\d*)?([eE][+-]?\d+)?".replace(r"(,\d\d)*", r"(,\d\d)*" * (group == ",")),
+        rf"[+-]?(\d+|[1-9]\d{{0,2}}{groups}|(?=[{decimal}]\d))([{decimal}]\d*)?([eE][+-]?\d+)?",
         re.ASCII,
     )
-    for decimal, group in (".,", ",.")
+    for decimal, groups in ((".", r"(,\d\d)*([, ]\d{3})+"), (",", r"([. ]\d{3})+"))
 }
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
@@ -57,6 +57,18 @@ def folded(text: str) -> str:
         text = unicodedata.normalize("NFKD", text)
         text = "".join(c for c in text if not unicodedata.combining(c))
     return " ".join(text.casefold().split())
+
+
+def clean(cell: str) -> str:
+    """A cell without its padding, or the marks that stop a spreadsheet from converting it."""
+    cell = cell.strip()
+    if not cell.isascii():
+        cell = cell.translate(_FULL_WIDTH)
+    if cell.startswith("```"):  # the fence of a table pasted from Markdown
+        return ""
+    if cell[:1] in "='" and (guarded := re.fullmatch(r"=\"(.*)\"|'(.*)'|'([-+\d].*)", cell)):
+        return "".join(guarded.groups(""))
+    return cell
 
 
 def is_missing(text: str) -> bool:
@@ -120,7 +132,8 @@ def _days(text: str) -> dict[str, int | None]:
     if match := _WEEK_FIRST.fullmatch(text):
         return {"week": week(match[2], match[1])}
     if match := _YEAR_AND.fullmatch(text):
-        return {"year-week": week(*match.groups()), "year-month": _ordinal(*match.groups(), "1")}  # type: ignore[call-arg]
+        year, part = match.groups()
+        return {"year-week": week(year, part), "year-month": _ordinal(year, part, "1")}
     return {"plain": _named_month(text)}
 
 

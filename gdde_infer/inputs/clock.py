@@ -46,4 +46,8 @@ def on_axis(moment: date | float, dated: bool, key: str) -> float:
 
 
 def axis_text(value: float, dated: bool) -> str:
-    return date.fromordinal(max(int(value), 1)).isoformat() if dated else f"{value:.10g}"
+    return (
+        date.fromordinal(min(max(int(value), 1), date.max.toordinal())).isoformat()
+        if dated
+        else f"{value:.10g}"
+    )

@@ -84,7 +84,7 @@ def _counts_up(table: Table, column: int) -> bool:
     return table.kind(column) == "number" and len(table.distinct(column)) >= len(table.every) - 1
 
 
-def flag_column(table: Table, settings: CasesSettings) -> int | None:
+def flag_column(table: Table, settings: CasesSettings, notes: Notes) -> int | None:
     if settings.reported_column is not None:
         name = settings.reported_column
         return table.find(name, "cases.reported_column") if name else None
@@ -92,6 +92,11 @@ def flag_column(table: Table, settings: CasesSettings) -> int | None:
         entries = {x.casefold() for x in table.distinct(i)}
         if entries and entries <= FLAGS.keys() and len(table.columns) > 2:
             return i
+        if table.kind(i) in ("empty", "text"):
+            notes.warn(
+                f"{table.name}: {table.names([i])} does not hold true and false, so it is ignored "
+                "and every count is taken as reported. See cases.reported_column."
+            )
     return None
 
 
@@ -123,7 +128,8 @@ def count_column(table: Table, settings: CasesSettings, taken: list[int], notes:
     if not found:
         raise table.error(
             f"no column of counts was found among {table.names(range(len(table.columns)))}. Name "
-            'it with cases.count_column or, if each row is one case, set cases.layout = "line_list".'
+            "it with cases.count_column or, if each row is one case, set "
+            'cases.layout = "line_list".'
         )
     others = [i for i in numeric if i != found[0]]
     aside = f", not {table.names(others)} (see cases.count_column)" if others else ""

@@ -30,13 +30,17 @@ def from_time_zero(
             "cases.start."
         )
     days = counts.end[-1] - zero + settings.forecast.days
-    remedy = "Check the times for a slip, or narrow them with cases.start and cases.end."
+    remedy = (
+        f"Time zero is {axis_text(zero, dated)}, the counts end at "
+        f"{axis_text(counts.end[-1], dated)}, and forecast.days is {settings.forecast.days}. "
+        "Check for a slip, or narrow the times with cases.start and cases.end."
+    )
     limits.at_most(days, limits.HORIZON, "Days from time zero to the end", remedy)
     if step := settings.model.grid_step:
         limits.at_most(days / step, limits.GRID_POINTS, "Grid points", "Raise model.grid_step.")
     when = f"the start of {axis_text(zero, True)}" if dated else f"time {zero:.10g}"
-    lead = f"{counted(first - zero, 'day')} before" if zero < first else "at the start of"
-    notes.say(f"The epidemic is seeded at {when} (time zero), {lead} the first period.")
+    lead = f"{counted(first - zero, 'day')} before" if zero < first else "when"
+    notes.say(f"The epidemic is seeded at {when} (time zero), {lead} the first period starts.")
     start, end = (np.round(times - zero, 9) + 0.0 for times in (counts.start, counts.end))
     return Counts(start, end, counts.value), Clock(date.fromordinal(int(zero)) if dated else zero)
 
@@ -95,9 +99,8 @@ def simulation_plan(settings: Settings) -> Analysis:
     start = plan.start or (zero if isinstance(zero, date) else None)
     if start and plan.period % 1:
         raise InputError("simulate.period must be whole days where the periods have dates.")
-    edges = (start.toordinal() if start else max(zero or 0, 0)) + plan.period * np.arange(
-        number + 1
-    )  # type: ignore[type-var,operator]
+    first = start.toordinal() if start else max(zero, 0.0) if isinstance(zero, float) else 0.0
+    edges = first + plan.period * np.arange(number + 1)
     empty = Counts(edges[:-1], edges[1:], np.full(number, np.nan))
     counts, clock = from_time_zero(empty, start is not None, settings, notes)
     model = build_model(settings, counts, clock, population, notes)

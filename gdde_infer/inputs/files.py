@@ -48,8 +48,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
     except UnicodeError:
         if encoding:
             raise InputError(f"{name} is not valid {encoding}. Save it again as UTF-8.") from None
-        guess = _code_page(data)
-        text = data.decode(guess, errors="replace")
+        text, guess = _legacy(data)
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{name} is not a text file. Save it again as UTF-8 text.")
@@ -68,6 +67,16 @@ def _marked(data: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _legacy(data: bytes) -> tuple[str, str]:
+    """Text that is not valid UTF-8, though all but a few bytes of it may be."""
+    text = data.decode("utf-8", errors="replace")
+    stray = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", errors="ignore")) > 3 * stray:
+        return text, "UTF-8 with unreadable bytes"
+    page = _code_page(data)
+    return data.decode(page, errors="replace"), page
 
 
 def _code_page(data: bytes) -> str:

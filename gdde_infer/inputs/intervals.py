@@ -240,6 +240,7 @@ def _possible(
             f"the interval is {what} in {counted(len(bad), 'pair')}. That is impossible in this "
             f"model, where no one transmits before their own onset. {remedy}",
             bad,
+            most=100,
         )
     notes.warn(
         f"{table.name}: {len(bad):,} of {len(table):,} pairs have a {what} interval, which this "

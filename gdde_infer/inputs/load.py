@@ -69,16 +69,16 @@ def split_analysis(
     limits.at_most(len(groups), limits.GROUPS, f"Groups in {quoted(by)}", "Use cases.where.")
     results: dict[str, Analysis | InputError] = {}
     for key, (label, _) in sorted(groups.items()):
-        tables, changes = dict(inputs.tables), {}
-        notes, title = Notes(inputs.notes), inputs.settings.model.title
-        changes["model.title"] = f"{title}: {label}" if title else label
+        tables, notes = dict(inputs.tables), Notes(inputs.notes)
+        title = inputs.settings.model.title
+        changes: dict[str, str | None] = {"model.title": f"{title}: {label}" if title else label}
         for section, (name, parts) in split.items():
             if key in parts:
                 tables[section] = tables[section].take(parts[key][1])
                 changes[f"{section}.where.{name}"] = parts[key][0]
             else:
                 notes.warn(f"{tables.pop(section).name} has no pairs for {quoted(label)}.")
-                changes[section] = None  # type: ignore[assignment]
+                changes[section] = None
         try:
             results[label] = _assemble(
                 _Inputs(load_settings(inputs.settings, changes), tables, notes)
@@ -189,10 +189,8 @@ def _population(table: Table, settings: Settings, cases: CasesSettings, notes: N
 
 def _population_in_column(table: Table, name: str, cases: CasesSettings, notes: Notes) -> float:
     column = table.find(name, "cases.population_column")
-    table = (
-        table.take(i for i, row in enumerate(table.rows) if not any(map(cells.is_total, row[:3])))
-        or table
-    )
+    plain = [i for i, row in enumerate(table.rows) if not any(map(cells.is_total, row))]
+    table = table.take(plain) if plain else table
     values = read_column(table, column, number_format(table, [column], cases, whole=True), notes)
     sizes = np.unique(values[~np.isnan(values)])
     if len(sizes) != 1 or cases.duplicates == "sum" or not 2 <= sizes[0] <= limits.POPULATION:

@@ -42,8 +42,8 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def rows_named(numbers: Sequence[int]) -> str:
-    return f"row{'s' * (len(numbers) != 1)} {listed(numbers)}"
+def rows_named(numbers: Sequence[int], most: int = 8) -> str:
+    return f"row{'s' * (len(numbers) != 1)} {listed(numbers, most)}"
 
 
 def counted(number: float, noun: str) -> str:

@@ -50,7 +50,11 @@ def resolve_priors(
     names = _used(model, given, counted)
     missing = [name for name in names if name not in given and name in SUGGESTIONS]
     if missing:
-        lines = "".join(f'\n  {name} = "{SUGGESTIONS[name]}"' for name in missing)
+        whole = SHAPES if settings.model.method == "erlang" else ()
+        lines = "".join(
+            f"\n  {name} = 4" if name in whole else f'\n  {name} = "{SUGGESTIONS[name]}"'
+            for name in missing
+        )
         raise InputError(
             f"priors: this model needs a prior for {listed(missing)}. Add what is known of your "
             f"disease under [priors], for example:{lines}"
@@ -64,6 +68,9 @@ def resolve_priors(
         priors[name] = _within_range(name, given[name], notes)
         if name in SHAPES:
             _check_stages(name, priors[name], settings.model.method, notes)
+    least = [priors.get(name, 0.0) for name in ("eps", "immune")]
+    if sum(x.lower if isinstance(x, Prior) else x for x in least) > 1:
+        raise InputError("priors: eps and immune add up to more than everyone. Lower one of them.")
     if unused := [name for name in given if name not in names and name not in own]:
         notes.say(f"This model does not use {listed(unused)} from [priors].")
     return priors | {name: given[name] for name in own}
@@ -73,7 +80,7 @@ def resolve_truth(settings: Settings, model: Model, notes: Notes, complete: bool
     """The true values. A simulation needs them complete; a fit only shows those that it has."""
     given = settings.simulate.truth if settings.simulate else {}
     own = _own_names(given, (*NAMES, "weekday", "walk"), "simulate.truth", settings)
-    truth = _share_step(given, model, "simulate.truth" if complete else None)
+    truth: dict[str, Any] = _share_step(given, model, "simulate.truth" if complete else None)
     for name, value in truth.items():
         if isinstance(value, list) != (name in ("weekday", "walk")) and name not in own:
             kind = "one number" if isinstance(value, list) else "a list of numbers"

@@ -60,7 +60,7 @@ def lay_out(records: Records, settings: CasesSettings, notes: Notes) -> tuple[Co
         _ask_about_gaps(records, before, settings)
     fill = 0.0 if settings.gaps == "zero" else np.nan
     pieces = [start]
-    for k in before:
+    for k in before.tolist():
         size = (start[k + 1] - end[k]) / step if step else 1
         regular = abs(size - round(size)) < 1e-6 and step is not None
         pieces.append(end[k] + (step or 0) * np.arange(round(size) if regular else 1))
@@ -69,8 +69,15 @@ def lay_out(records: Records, settings: CasesSettings, notes: Notes) -> tuple[Co
     order = np.argsort(starts)
     source = np.where(order < len(start), order, -1)
     value = np.where(source >= 0, records.value[source], fill)
+    if len(before) and settings.gaps == "accumulated" and step and not settings.period:
+        notes.say(
+            f"{records.table.name}: the first row is taken to cover {counted(step, 'day')}; "
+            "cases.start_column can give each period's own start."
+        )
     if len(before) and settings.gaps == "zero":
-        notes.say(f"{records.table.name}: {counted(np.sum(source < 0), 'absent period')} set to 0.")
+        notes.say(
+            f"{records.table.name}: {counted(len(source) - len(start), 'absent period')} set to 0."
+        )
     return Counts(starts[order], np.r_[starts[order][1:], end[-1]], value), source
 
 
@@ -114,8 +121,8 @@ def _spacing(time: Array) -> float | None:
     least = float(steps[0])
     if len(steps) == 1:
         return float(np.ptp(time) / (len(time) - 1))
-    multiples = least > 0 and np.allclose(steps / least, np.round(steps / least), 0, 1e-4)
-    if multiples and (often[0] == often.max() or least == 7):
+    multiples = least >= 1e-3 and np.allclose(steps / least, np.round(steps / least), 0, 1e-4)
+    if multiples and (least <= 1 or least == 7 or often[0] >= 0.75 * often.sum()):
         return float(np.ptp(time) / round(np.ptp(time) / least))
     return None if np.any(steps % 1) or least == 0 else 1.0
 
@@ -134,6 +141,7 @@ def _between(
     records: Records, edge: Array, ends: bool, settings: CasesSettings, notes: Notes
 ) -> tuple[Array, Array]:
     """Periods from each time to the next. The one at the open end copies its neighbour."""
+    limits.at_most(np.ptp(edge), limits.HORIZON, f"{records.table.name}, days", _NARROW)
     if not (
         settings.gaps == "accumulated" or settings.cumulative or settings.event == "prevalence"
     ):
@@ -152,10 +160,11 @@ def _between(
 
 def _ask_about_gaps(records: Records, before: np.ndarray, settings: CasesSettings) -> None:
     k = int(before[0])
+    later = axis_text(records.time[k + 1], records.dated)
     accumulated = ', or "accumulated" (they are included in the next row)'
     raise records.table.error(
-        f"there is no row between {records.when(k)} and {axis_text(records.time[k + 1], records.dated)}"
-        f" ({counted(len(before), 'gap')} in all). Say what a gap means, with cases.gaps = "
+        f"there is no row between {records.when(k)} and {later} "
+        f"({counted(len(before), 'gap')} in all). Say what a gap means, with cases.gaps = "
         '"zero" (there were no cases), "missing" (they are unknown)'
         f"{accumulated * (settings.event != 'prevalence')}.",
         records.index[[k, k + 1]].tolist(),

@@ -1,10 +1,9 @@
 """Finding the table in a file: its delimiter, its header, and where its rows end."""
 
 import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -40,7 +39,9 @@ def read_table(
     else:
         text, guess = decode(data, name, settings.encoding)
         if guess:
-            notes.say(f"{name} is not UTF-8, and was read as {guess}; see {section}.encoding.")
+            notes.say(
+                f"{name} is not plain UTF-8, and was read as {guess}; see {section}.encoding."
+            )
         lines, delimiter = _split(text, name, settings.delimiter)
     if not lines:
         raise InputError(f"{name} is empty.")
@@ -78,7 +79,7 @@ def _split(text: str, name: str, delimiter: str | None) -> tuple[Lines, str]:
         delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
     delimiter = delimiter or _delimiter(text)
     limits.at_most(text.count(delimiter) + height, limits.CELLS, f"{name}, cells", sheets.SMALLER)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
     lines: Lines = []
     shared: dict[str, str] = {}  # one copy of each repeated entry
     number = 1
@@ -86,7 +87,7 @@ def _split(text: str, name: str, delimiter: str | None) -> tuple[Lines, str]:
         for row in reader:
             if reader.line_num > number and _swallowed(row, delimiter):
                 raise csv.Error
-            row = [shared.get(cell) or shared.setdefault(cell, _clean(cell)) for cell in row]
+            row = [shared.get(cell) or shared.setdefault(cell, cells.clean(cell)) for cell in row]
             if any(row):
                 lines.append((number, row))
             number = reader.line_num + 1
@@ -97,22 +98,19 @@ def _split(text: str, name: str, delimiter: str | None) -> tuple[Lines, str]:
     return lines, delimiter
 
 
+def _lines(text: str) -> Iterator[str]:
+    return (match[0] for match in re.finditer(r".*\n|.+", text))
+
+
 def _swallowed(row: list[str], delimiter: str) -> bool:
     """Whether a cell of several lines has taken in rows of data, as after a stray quote."""
     later = (line.split(delimiter) for cell in row for line in cell.split("\n")[1:])
     return any(len(parts) >= len(row) and any(map(cells.is_data, parts)) for parts in later)
 
 
-def _clean(cell: str) -> str:
-    cell = cell.strip()
-    if cell[:1] in "='" and (guarded := re.fullmatch(r"=\"(.*)\"|'(.*)'|'([-+\d].*)", cell)):
-        return "".join(guarded.groups(""))  # how exports stop a spreadsheet from converting text
-    return cell
-
-
 def _delimiter(text: str) -> str:
     """The delimiter that cuts most lines alike, the header among them."""
-    sample = [x[:100_000] for x in islice((x for x in io.StringIO(text) if x.strip()), _SAMPLE)]
+    sample = [x[:100_000] for x in islice((x for x in _lines(text) if x.strip()), _SAMPLE)]
     if sum(bool(cells.is_data(x.strip().strip('"'))) for x in sample) > len(sample) / 2:
         # One column, whose commas are decimal, unless a header has commas as well.
         words = [x for x in sample[:20] if not cells.is_data(x.strip().strip('"'))]
@@ -166,17 +164,21 @@ def _find_header(lines: Lines) -> int | None:
     if not widths:
         return 0
     width = widths.most_common(1)[0][0]
-    best, most = None, -1
+    best, most, below_data = None, -1, False
     for i, row in enumerate(rows):
         dated = sum(bool(cells.dates(x)) for x in row)
-        if dated >= max(len(row) / 2, 3) and best is None and _only_numbers_below(lines, i):
+        if dated >= max(len(row) / 2, 3) and (len(rows) == 1 or _only_numbers_below(lines, i)):
             return i
-        if data[i] and len(row) >= width and (best is not None or all(data[i : i + 6])):
-            break
+        labelled = row[0].endswith(":")  # such as "Exported:", with its date
+        run = all(data[i : i + 6])
+        if data[i] and len(row) >= width and not labelled:
+            if run or most >= 2:
+                break
+            below_data = best is not None
         worded = not data[i] and not all(map(cells.is_missing, row))
         if worded and len(row) >= min(width, 2):
             score = 2 * vocabulary.known(map(name_key, row)) + (len(row) >= width - 1)
-            if score >= most:
+            if score >= (2 if below_data else most) and any(data[i:]):
                 best, most = i, score
     if best is None and not data[0]:
         return 0
@@ -187,7 +189,10 @@ def _only_numbers_below(lines: Lines, at: int) -> bool:
     """Whether a row of dates heads columns of counts, as in a wide table."""
     dated = [k for k, x in enumerate(lines[at][1][:_SAMPLE]) if cells.dates(x)]
     below = [row[k] for _, row in lines[at + 1 : at + 3] for k in dated if k < len(row)]
-    return bool(below) and not any(cells.dates(x) and not x.isdigit() for x in below)
+    return (
+        any(map(cells.is_number, below))
+        and sum(map(bool, map(cells.dates, below))) < len(below) / 2
+    )
 
 
 def _body(lines: Lines, columns: list[str], name: str, notes: Notes) -> Lines:

@@ -8,14 +8,23 @@ from os import PathLike, fspath
 from typing import Annotated, Any, Literal
 
 import tomli_w
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from gdde_infer.inputs import limits
 from gdde_infer.inputs.priors import Prior
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and -1e100 < value < 1e100  # type: ignore[operator]
+def _is_number(value: Any) -> bool:
+    real = isinstance(value, Real) and not isinstance(value, bool)
+    return real and abs(value) < 1e100
 
 
 def _not_boolean(value: object) -> object:
@@ -96,6 +105,12 @@ Method = Literal["exact", "smoothed", "fixed", "erlang"]
 
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _choices_in_any_case(cls, value: Any, info: ValidationInfo) -> Any:
+        choice = "Literal[" in str(cls.model_fields[info.field_name or ""].annotation)
+        return value.strip().lower() if choice and isinstance(value, str) else value
 
 
 class ModelSettings(Section):

@@ -8,7 +8,7 @@ from datetime import datetime, time
 from typing import Any
 
 from gdde_infer.errors import InputError
-from gdde_infer.inputs import limits
+from gdde_infer.inputs import cells, limits
 from gdde_infer.inputs.notes import did_you_mean, listed, number_text, quoted
 
 SMALLER = "Keep only the rows and columns that you need."
@@ -42,8 +42,8 @@ def read_sheet(data: bytes, name: str, sheet: str | None, section: str) -> list[
         rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError):
         raise InputError(
-            f"{name} is not a workbook that can be read; it may be damaged, locked or an archive. "
-            "Save the table again as xlsx or CSV."
+            f"{name} is not a workbook that can be read; it may be damaged, locked or of "
+            "another kind. Save the table again as xlsx or CSV."
         ) from None
     return [[cell_text(value) for value in row] for row in rows]
 
@@ -57,6 +57,8 @@ def _has_data(sheet: Any) -> bool:
 def _check_extent(data: bytes, name: str) -> None:
     """A sheet is read as a full rectangle, so one stray far cell could take all memory."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            raise zipfile.BadZipFile
         unpacked = sum(member.file_size for member in archive.infolist())
         limits.at_most(unpacked, limits.UNPACKED_BYTES, f"{name}, bytes unpacked", SMALLER)
         for member in archive.namelist():
@@ -104,4 +106,4 @@ def cell_text(value: Any) -> str:
         return value.date().isoformat() if value.time() == time() else value.isoformat()
     if hasattr(value, "total_seconds"):
         return cell_text(value.total_seconds() / 86400)
-    return str(value).strip()
+    return cells.clean(str(value))

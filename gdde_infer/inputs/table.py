@@ -83,9 +83,9 @@ class Table:
     def names(self, columns: Iterable[int]) -> str:
         return listed((quoted(self.columns[i]) for i in columns), most=14)
 
-    def error(self, text: str, at: Sequence[int] = ()) -> InputError:
+    def error(self, text: str, at: Sequence[int] = (), most: int = 12) -> InputError:
         """An error that names the table, and the rows with these indices."""
-        place = f", {rows_named([self.numbers[i] for i in at])}" if len(at) else ""
+        place = f", {rows_named([self.numbers[i] for i in at], most)}" if len(at) else ""
         return InputError(f"{self.name}{place}: {text}")
 
 
@@ -116,7 +116,9 @@ def _spellings(table: Table, column: int, value: str, setting: str) -> list[str]
     entries, number = table.distinct(column), cells.number(value, ".")
     if number is not None and (same := [x for x in entries if cells.number(x, ".") == number]):
         return same
-    hint = did_you_mean(value, entries[:5000]) or f" It has {listed(map(quoted, entries))}."
+    hint = (
+        did_you_mean(value, entries[:5000]) or f" It has {listed(map(quoted, entries)) or 'none'}."
+    )
     raise table.error(
         f"{setting} has {quoted(value)}, but {quoted(table.columns[column])} has no such entry."
         f"{hint}"

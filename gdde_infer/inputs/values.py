@@ -53,8 +53,8 @@ def number_format(
     """Settle the decimal mark from every entry. `whole` says that these are counts."""
     key = ("numbers", tuple(columns), whole)
     if key not in table.memo:
-        mark, note = settings.decimal, ""
-        if mark is None:
+        mark, note = str(settings.decimal), ""
+        if settings.decimal is None:
             texts = {x for i in columns for x in table.distinct(i)}
             mark, note = _decimal_mark(table, sorted(filter(cells.is_number, texts)), whole)
         expected = (
@@ -134,6 +134,7 @@ def date_format(
     order = given or _order(table, texts, readings, name, key)
     weekly = all("week" in r or (order == "year-week" and order in r) for r in readings if r)
     example = next((x for x, r in zip(texts, readings, strict=True) if order in r), None)
+    example = example if order in ORDERS else None
     note = ""
     if example and not given:
         day = axis_text(cells.dates(example)[order], True)

@@ -52,4 +52,4 @@ _ALL = TIME | YEAR | START | END | COUNT | VAGUE_COUNT | PREVALENCE | INTERVAL |
 
 def known(keys: Iterable[str]) -> int:
     """How many of these name something that a table of ours would hold."""
-    return sum(key in _ALL or bool(INFECTOR.match(key)) and len(key) < 22 for key in keys)
+    return sum(key in _ALL or (bool(INFECTOR.match(key)) and len(key) < 22) for key in keys)
