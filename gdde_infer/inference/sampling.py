@@ -62,7 +62,8 @@ def sample(
         metric="dense_e",
         adapt_metric=(settings.warmup or 0) >= 150,
         step_size=0.5,
-        adapt_delta=settings.adapt_delta or 0.8,
+        # With more parameters there are more corners, and a refit costs more than shorter steps.
+        adapt_delta=settings.adapt_delta or (0.8 if local.dimension <= 6 else 0.9),
         max_treedepth=settings.max_treedepth or 10,
         cores=cores,
     )

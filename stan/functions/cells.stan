@@ -42,12 +42,11 @@ vector resize(vector x, int n) {
 /** The first n terms of the convolution of x with `lags`, which starts at lag 0. */
 vector convolve(vector x, vector lags, int n) {
   int k = rows(lags);
-  vector[n] padded = resize(x, n);
+  vector[k - 1 + n] padded = append_row(rep_vector(0, k - 1), resize(x, n));
   vector[k] flipped = reverse(lags);
   vector[n] total;
   for (m in 1:n) {
-    int reach = min(m, k);
-    total[m] = dot_product(flipped[k - reach + 1:k], padded[m - reach + 1:m]);
+    total[m] = dot_product(flipped, segment(padded, m, k));
   }
   return total;
 }

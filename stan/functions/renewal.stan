@@ -10,25 +10,23 @@ vector renewal(vector infectivity, vector beta, real step, real eps, real suscep
   int k = rows(infectivity);
   // Cases are spread over their cell, so one at lag i weighs in with cells i and i + 1.
   vector[k] weights = reverse(infectivity + append_row(infectivity[2:k], 0)) / 2;
-  vector[n] own = beta * (step * infectivity[1] / 2);
-  vector[n] seed = eps * resize(infectivity, n) + 1e-250;  // the floor stops underflow
-  vector[n] scale = (2 * step) * beta;
+  // For each cell: the seeds' infectivity (floored against underflow), the force that the
+  // cell's own cases exert in it, and 2 beta step. They share a matrix because the embedded
+  // engine compiles a loop, which is much faster, only if it reads few variables.
+  matrix[n, 3] given = append_col(eps * resize(infectivity, n) + 1e-250,
+                                  append_col(beta * (step * infectivity[1] / 2), beta * (2 * step)));
 
-  vector[n] infections;
+  vector[k + n] infections = rep_vector(0, k + n);  // k empty cells stand before time zero
   real susceptible = susceptible_at_start;
   for (m in 1:n) {
-    int reach = min(m - 1, k);
-    real past = seed[m];
-    if (reach > 0) {
-      past += dot_product(weights[k - reach + 1:k], infections[m - reach:m - 1]);
-    }
+    real past = given[m, 1] + dot_product(weights, segment(infections, m, k));
     // The force x over the cell solves x = beta step past + own S (1 - exp(-x)). With
     // x / (1 + x / 2) for the bracket that is a quadratic, which has one positive root.
-    real push = scale[m] * past;
-    real slope = 1 - own[m] * susceptible - 0.25 * push;
+    real push = given[m, 3] * past;
+    real slope = 1 - given[m, 2] * susceptible - 0.25 * push;
     real change = susceptible * expm1(-push / (slope + sqrt(square(slope) + push)));
-    infections[m] = -change;
+    infections[k + m] = -change;
     susceptible += change;
   }
-  return infections;
+  return tail(infections, n);
 }
