@@ -91,9 +91,8 @@ class GammaDelay:
         whole = round(self.shape)
         if whole and abs(self.shape - whole) < 1e-12:
             return StageDelay(np.full(whole, whole / self.mean))
-        whole, part = divmod(self.shape, 1)
-        nodes, weights = _beta_rule(part, phases)
-        return StageDelay(self.rate / np.concatenate([np.ones(int(whole)), nodes]), weights)
+        nodes, weights = _beta_rule(self.shape % 1, phases)
+        return StageDelay(self.rate / np.concatenate([np.ones(int(self.shape)), nodes]), weights)
 
     def _within(self, tolerance: float) -> StageDelay:
         s = 1j * np.linspace(0.5, 10, 20) / self.mean

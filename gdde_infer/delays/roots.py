@@ -12,6 +12,7 @@ def rightmost_root(alpha: float, beta: float, delay: GammaDelay | StageDelay) ->
     """The root of s = alpha + beta * delay.laplace(s) with the largest real part.
 
     Zero is stable if that part is negative. Of a conjugate pair, the upper root is returned.
+    Unless its shape is whole, a gamma delay also keeps decay from being faster than its rate.
     """
     if not np.isfinite([alpha, beta]).all():
         raise InputError(f"alpha and beta must be finite, not {alpha!r} and {beta!r}.")
@@ -23,11 +24,12 @@ def rightmost_root(alpha: float, beta: float, delay: GammaDelay | StageDelay) ->
         stages = delay.approximate("phase_type", phases=48)
         roots = _eigenvalues(alpha, beta, stages)
         if len(stages.weights):
-            roots = _polish(roots, alpha, beta, delay)
+            # Poles stand in for the branch cut, and may hide a root that lies beside it.
+            beside = np.array([alpha, -delay.rate]) + 1e-3j * delay.rate
+            roots = _polish(np.concatenate([roots, beside]), alpha, beta, delay)
         if not len(roots):
             raise SolverError(
-                "The characteristic equation has no root off the branch cut that ends at "
-                f"{-delay.rate:g}. Zero is stable, and solutions decay at that rate."
+                f"No root was found for {delay}. Try delay.approximate('phase_type') in its place."
             )
     best = roots[np.argmax(roots.real)]
     return complex(best.real, abs(best.imag))

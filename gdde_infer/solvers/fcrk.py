@@ -198,7 +198,8 @@ class Adaptive(_March):
         for k, channel in enumerate(self.problem.channels):
             # Outputs, and functions of the state, are held as quartics. Their error is about a
             # fifth difference, for which the fourth stands in, scaled by step / time scale.
-            weight = 0.05 * min(1.0, step / self.scales[k])
+            scale = min(self.scales[k], time + step) if stepper.singular else self.scales[k]
+            weight = 0.05 * min(1.0, step / scale)
             for values in (stepper.outputs[k], stepper.inputs[k])[: 2 if channel.of else 1]:
                 rough = _FOURTH_DIFFERENCE.dot(values)[None]
                 part = weight * _relative(rough, values, rtol, self.floors[k])

@@ -44,7 +44,8 @@ def solve_stages(
 
 def solve_phase_type(problem: Problem, tolerance: Tolerance, max_steps: int) -> Solution:
     """Double the phases until two solutions agree."""
-    times = np.linspace(problem.edges[0], problem.edges[-1], 98)
+    # No number of phases follows the kernel all the way to lag zero, so compare away from edges.
+    times = np.concatenate([np.linspace(*ends, 42)[1:-1] for ends in pairwise(problem.edges)])
     kernels = [channel.kernel for channel in problem.channels]
     phases, before, gap, evaluations = 4, None, np.inf, 0
     while phases <= _MOST_PHASES:
@@ -55,7 +56,7 @@ def solve_phase_type(problem: Problem, tolerance: Tolerance, max_steps: int) -> 
         if not any(len(delay.weights) for delay in delays):
             return solution  # whole shapes are exact
         values = [solution(times), *(solution.delayed(times, k) for k in range(len(kernels)))]
-        now = np.column_stack(values)[1:]
+        now = np.column_stack(values)
         if before is not None:
             sizes = np.abs(now).max(axis=0) + 1e-300
             last_gap, gap = gap, float((np.abs(now - before) / sizes).max())
@@ -140,14 +141,15 @@ class _Run:
         slope, jacobian = self.system.functions(
             failures.guarded(self.system.problem), start, end, y
         )
-        state, latest = self.system.places[0], [0.0, y, 0 * y]
+        state = self.system.places[0]
+        latest: list[Any] = [0.0, y, 0 * y]  # the last time, y and slope
 
         def watched(t: float, y: Array) -> Array:
             latest[:] = t, y.copy(), slope(t, y)
-            return np.asarray(latest[2])
+            return latest[2]
 
         _, report = self.integrate((watched, jacobian), y, times)
-        t, x, rate = float(latest[0]), np.asarray(latest[1])[state], np.asarray(latest[2])[state]
+        t, x, rate = latest[0], latest[1][state], latest[2][state]
         elapsed = start + t - self.system.problem.edges[0]
         if "Excess work" in report["message"] and not np.any(np.abs(rate) * elapsed > 1e6 * abs(x)):
             raise failures.too_many_steps(start + t, self.max_steps, "Or list jumps in breaks.")

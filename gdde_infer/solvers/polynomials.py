@@ -17,13 +17,17 @@ class Nodes:
     def basis(self, at: Array) -> Array:
         """The matrix that takes values at the nodes to values at `at`."""
         gaps = at[:, None] - self.points
-        gaps[gaps == 0] = 1e-200
+        hits = np.abs(gaps) < 1e-200
+        if hits.any():
+            gaps[hits.any(axis=1)] = np.inf
+            gaps[hits] = 1
         terms = self._weights / gaps
         return terms / terms.sum(axis=1, keepdims=True)
 
     def tail(self, count: int) -> Array:
         """The matrix that takes values to the last Legendre coefficients, a measure of error."""
-        return np.linalg.inv(legendre.legvander(2 * self.points - 1, len(self.points) - 1))[-count:]
+        values = legendre.legvander(2 * self.points - 1, len(self.points) - 1)
+        return np.linalg.inv(values)[-count:].astype(float)
 
     def evaluate(self, edges: Array, values: Array, times: Array) -> Array:
         """A piecewise polynomial, given as values (piece, node, ...), at each time."""

@@ -90,7 +90,7 @@ def build(
         past = _fit(past, state, given.shape, "The history", "initial")
         state = given
 
-    terms = list(delay) if isinstance(delay, list | tuple) else [delay]
+    terms: list[Any] = list(delay) if isinstance(delay, list | tuple) else [delay]
     if not terms:
         raise InputError("Give at least one delay.")
     channels: list[Channel] = []

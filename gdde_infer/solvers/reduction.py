@@ -83,6 +83,7 @@ class Reduction:
         first, last = math.nextafter(start, end), math.nextafter(end, start)
         rhs, single, size = problem.rhs, problem.single, len(y)
         state, *outputs = self.places
+        smallest = problem.sizes.min()
         read, linear = self.read, self.linear.copy()
 
         # An input that is the state or an output is linear in y, so it joins the matrix.
@@ -105,9 +106,9 @@ class Reduction:
 
         def jacobian(t: float, y: Array) -> Array:
             seen = read @ y
-            base, nudges = sources(t, seen), 1e-7 * np.maximum(np.abs(seen), problem.sizes.min())
-            changes = np.array([sources(t, seen + nudge) - base for nudge in np.diag(nudges)])
-            return linear + self.feed @ (changes.T / nudges) @ read
+            base, nudges = sources(t, seen), 1e-7 * np.maximum(np.abs(seen), smallest)
+            changes = np.array([sources(t, nudged) for nudged in seen + np.diag(nudges)]) - base
+            return linear + self.feed.dot(changes.T / nudges).dot(read)
 
         # One product gives the linear part of the slope, and the state and outputs below it.
         stacked: Any = np.vstack([linear, read])
@@ -126,7 +127,9 @@ class Reduction:
         def plain_slope(t: float, y: Array) -> Array:
             both, t = product(y), start + t
             result, seen = both[:size], both[size:]
-            result[state] = rhs(first if t < first else min(t, last), seen[state], seen[only])
+            result[state] = rhs(
+                t if first < t < last else min(max(t, first), last), seen[state], seen[only]
+            )
             return result
 
         seen = read @ y

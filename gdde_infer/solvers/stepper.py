@@ -53,6 +53,7 @@ class Stepper:
         self.evaluations = 0
         self._per_attempt = sum(len(stages) for stages, _, _ in self.passes)
         self._step = 0.0
+        self._first_inputs: list[Any] = []
 
     def begin(self, start: float, end: float) -> None:
         """Start a segment. Functions may jump at its ends, so they are called only inside."""
