@@ -4,6 +4,7 @@ cmdstanpy finds CmdStan, builds the program and composes the sampler's command l
 those ourselves, since its own runner can neither be stopped nor report progress to a callback.
 """
 
+import re
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -25,6 +26,8 @@ from gdde_infer.engines.program import Program
 from gdde_infer.errors import EngineError
 
 _FIGURES = 14  # of each draw; more than this takes much longer to write and to parse
+# Errors in the program or its data, as opposed to a point outside the density's domain.
+_MISTAKE = re.compile("out of range|must match in size|processing stage=")
 
 
 class CmdStanEngine(Engine):
@@ -47,14 +50,17 @@ class CmdStanModel(StanModel):
     def in_process(self) -> StanModel:
         from gdde_infer.engines.embedded import EmbeddedModel
 
-        return EmbeddedModel(self._program, self._data_json)
+        try:
+            return EmbeddedModel(self._program, self._data_json)
+        except EngineError:
+            return self
 
     @cached_property
     def _coordinates(self) -> StanModel:
         """Maps q to the parameters, for which CmdStan has no method."""
         from gdde_infer.engines.embedded import EmbeddedModel
 
-        if "in_process" in vars(self):
+        if vars(self).get("in_process", self) is not self:
             return self.in_process
         head = Program(parameters_only(self._program.code), self._program.origins)
         return EmbeddedModel(head, self._data_json)
@@ -80,12 +86,12 @@ class CmdStanModel(StanModel):
                 row = read_csv(children.scratch / "out.csv", 1)[1][0]
                 if row[0] > -np.inf:
                     return float(row[0]), row[1:]
-            elif status < 0 or "Exception" not in output:
+            elif status < 0 or "Exception" not in output or _MISTAKE.search(output):
                 raise failure(self._program, "The log density", status, output)
         return -np.inf, np.full(self.dimension, np.nan)
 
     def evaluate(self, q: ArrayLike) -> dict[str, np.ndarray]:
-        if self._loads_in_process:
+        if self.in_process is not self:
             return self.in_process.evaluate(q)
         points = as_points(q, self.dimension)
         rows = []
@@ -162,13 +168,6 @@ class CmdStanModel(StanModel):
         if sampling.inv_metric is not None:
             return sampling.checked_metric(self.dimension)
         return np.eye(self.dimension)
-
-    @cached_property
-    def _loads_in_process(self) -> bool:
-        try:
-            return self.in_process is not None
-        except EngineError:
-            return False
 
     def _init_json(self, q: np.ndarray) -> str:
         values = self._coordinates.evaluate(q)

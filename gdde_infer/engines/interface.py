@@ -116,11 +116,19 @@ class StanModel(ABC):
     @property
     @abstractmethod
     def in_process(self) -> "StanModel":
-        """The same model on the embedded engine, whose `log_density` starts no process."""
+        """The same model on the embedded engine, whose `log_density` starts no process.
+
+        Where that engine cannot load the program, this is the model itself.
+        """
 
     @abstractmethod
     def log_density(self, q: ArrayLike) -> tuple[float, np.ndarray]:
         """Value and gradient at unconstrained q, with the Jacobian; (-inf, NaNs) if undefined."""
+
+    def require_density(self, q: ArrayLike) -> None:
+        """Raise an EngineError with Stan's reason and line if no chain could start at q."""
+        inits = np.asarray(q, dtype=float)[None]
+        self.sample(Sampling(chains=1, draws=1, warmup=0, inits=inits, max_treedepth=1))
 
     @abstractmethod
     def unconstrain(self, values: Mapping[str, Any]) -> np.ndarray:

@@ -24,6 +24,7 @@ def test_auto_takes_cmdstan():
 
 
 def test_the_engines_agree_on_the_density(model):
+    assert model.in_process is not model
     for ours, theirs in zip(
         model.log_density([0.3, -1]), model.in_process.log_density([0.3, -1]), strict=True
     ):
@@ -59,11 +60,17 @@ def test_a_program_that_stanli_cannot_load(model, program, monkeypatch):
 
     compile_code = embedded.stanli_calls.compile_code
     monkeypatch.setattr(embedded.stanli_calls, "compile_cached", without_the_model_block)
+    assert model.in_process is model
     q = model.unconstrain({"mu": 2, "s": 3})
     assert_allclose(model.evaluate([q, q])["nested"], [[[1, 2], [3, 3]]] * 2)
     assert_allclose(model.log_density(q)[1], -4 * (q - [1.5, 0]))
     draws = model.sample(Sampling(chains=1, draws=9, warmup=9, inits=q[None]))
     assert draws.variables["grid"].shape == (1, 9, 2, 3)
+
+
+def test_a_mistake_is_not_taken_for_a_point_without_density(program, data):
+    with pytest.raises(EngineError, match=r"(?s)out of range.*toy\.stan:104"):
+        choose_engine("cmdstan").load(program, data | {"fault": 2}).log_density([0, 0])
 
 
 def test_plain_sampling_needs_nothing_of_stanli(model, monkeypatch):

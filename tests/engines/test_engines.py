@@ -43,6 +43,12 @@ def test_a_point_outside_the_domain_has_no_density(model, q):
     assert np.isfinite(model.log_density([0, 0])[0])
 
 
+def test_the_reason_for_no_density_can_be_had(model):
+    model.require_density([0, 0])
+    with pytest.raises(EngineError, match=r"(?s)no good; mu = 60.*toy\.stan:125"):
+        model.require_density([60, 0])
+
+
 def test_evaluate_undoes_unconstrain_and_keeps_shapes(model):
     q = model.unconstrain({"mu": 2, "s": 3.0, "other": 1})
     assert_allclose(q, [2, np.log(3)])
