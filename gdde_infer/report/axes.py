@@ -1,0 +1,151 @@
+"""Places axes on a figure, and gives them scales and ticks that a reader can follow."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from gdde_infer.epidemic.model import Array
+from gdde_infer.inputs import Clock
+from gdde_infer.report.style import new_figure, style_axes
+
+COLUMN = 5.0  # inches. Nothing crosses from one column to the next, so a phone can stack them.
+
+
+def place(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
+    """Inches from the top left corner. A layout engine would double the time to draw."""
+    across, down = figure.get_size_inches()
+    box = (left / across, 1 - (top + height) / down, width / across, height / down)
+    return figure.add_axes(box)
+
+
+def panel(figure: Figure, column: int = 0, top: float = 0.0, height: float = 3.2) -> Axes:
+    """Axes that fill a column, with room for a title, a legend above them, and labels."""
+    return place(figure, column * COLUMN + 0.75, top + 0.62, COLUMN - 0.95, height - 1.1)
+
+
+def panel_grid(count: int, height: float = 1.75) -> tuple[Figure, list[Axes]]:
+    """Small panels, two to a column, under a line kept for the legend."""
+    across = 2 if count <= 2 else 4
+    figure = new_figure(
+        across * COLUMN / 2, 0.3 + math.ceil(count / across) * height, arrange=False
+    )
+    corners = [(k % across * COLUMN / 2, k // across * height) for k in range(count)]
+    return figure, [place(figure, x + 0.65, y + 0.4, 1.68, height - 0.56) for x, y in corners]
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The stretch of an axis that shows a parameter."""
+
+    low: float
+    high: float
+    log: bool
+
+    @classmethod
+    def of(cls, draws: Array, *also: float | None) -> "Scale":
+        """All but the farthest draws, and the values `also`; logarithmic if they are far apart."""
+        finite = draws[np.isfinite(draws)]
+        ends = [*np.quantile(finite, [0.001, 0.999]), *(x for x in also if x is not None)]
+        low, high = float(min(ends)), float(max(ends))
+        middle = float(np.median(finite))
+        if low > 0 and high > 12 * low and high - middle > 2.5 * (middle - low):
+            margin = (high / low) ** 0.04
+            return cls(low / margin, high * margin, True)
+        margin = 0.04 * (high - low) or 0.1 * abs(low) or 1.0
+        return cls(low - margin, high + margin, False)
+
+    def even(self, values: ArrayLike) -> Array:
+        """Onto the scale on which the axis is uniform."""
+        values = np.asarray(values, dtype=float)
+        return np.log(np.maximum(values, 1e-300)) if self.log else values
+
+    def edges(self, bins: int) -> Array:
+        return (np.geomspace if self.log else np.linspace)(self.low, self.high, bins + 1)
+
+    def apply(self, axes: Axes, which: str, ticks: int = 3, labelled: bool = True) -> None:
+        axis: Axis = getattr(axes, f"{which}axis")
+        if self.log:
+            axes.set(**{f"{which}scale": "log"})
+            axis.set_minor_locator(ticker.NullLocator())
+        axes.set(**{f"{which}lim": (self.low, self.high)})
+        axis.set_major_locator(ticker.FixedLocator(self._ticks(ticks) if labelled else []))
+        axis.set_major_formatter(ticker.FuncFormatter(tick_text))
+
+    def _ticks(self, most: int) -> list[float]:
+        if self.log:
+            powers = np.arange(np.floor(np.log10(self.low)), np.ceil(np.log10(self.high)) + 1)
+            choices = [np.outer(10**powers, steps).ravel() for steps in ([1, 2, 5], [1, 3], [1])]
+        else:
+            locators = [ticker.MaxNLocator(n, steps=[1, 2, 4, 5, 10]) for n in (most + 2, most)]
+            choices = [np.asarray(one.tick_values(self.low, self.high)) for one in locators]
+        inside = [ticks[(ticks >= self.low) & (ticks <= self.high)] for ticks in choices]
+        fitting = [ticks for ticks in inside if 2 <= len(ticks) <= most]
+        crowded = [ticks for ticks in inside if len(ticks) > most] or inside
+        ticks = fitting[0] if fitting else crowded[-1]
+        return [float(x) for x in ticks[:: max(math.ceil(len(ticks) / most), 1)]]
+
+
+def tick_text(value: float, position: object = None) -> str:
+    """Plain text, since matplotlib's typeset powers of ten are slow to draw."""
+    if value == 0 or 9e-5 <= abs(value) < 1e6:
+        text = f"{value + 0.0:,.8g}"
+    else:
+        mantissa, _, power = f"{value:.6e}".partition("e")
+        text = f"{float(mantissa):g}e{int(power)}"
+    return text.replace("-", "\N{MINUS SIGN}")
+
+
+def on_time_axis(clock: Clock, times: ArrayLike) -> Any:
+    """Days from time zero, as the numbers that an axis made by `time_axis` takes."""
+    return dates.date2num(clock.instant(times)) if clock.dated else clock.instant(times)
+
+
+def time_axis(axes: Axes, clock: Clock, first: float, last: float, ticks: int = 6) -> str:
+    """Show the user's own dates or times, and give the axis's label."""
+    axes.set_xlim(*on_time_axis(clock, [first, last]))
+    if not clock.dated:
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(ticks, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter(ticker.FuncFormatter(lambda x, _: f"{x + 0.0:.10g}"))
+        return "Time (days)"
+    days = last - first
+    stride = next((n for n in (1, 2, 3, 7, 14, 21) if days <= n * ticks), None)
+    if stride:
+        low, high = axes.get_xlim()
+        axes.xaxis.set_major_locator(ticker.FixedLocator([*np.arange(np.ceil(low), high, stride)]))
+    elif months := next((n for n in (1, 2, 3, 4, 6) if days <= 30.5 * n * ticks), None):
+        axes.xaxis.set_major_locator(dates.MonthLocator(range(1, 13, months), tz="UTC"))
+    else:
+        axes.xaxis.set_major_locator(dates.YearLocator(math.ceil(days / 365 / ticks), tz="UTC"))
+    pattern = "%b %Y" if days > 300 else "%d %b"
+    axes.xaxis.set_major_formatter(dates.DateFormatter(pattern, tz="UTC", usetex=False))
+    years = dict.fromkeys(str(day)[:4] for day in clock.instant([first, last - 1e-4]))
+    return f"Date ({' to '.join(years)})"
+
+
+def finish(axes: Axes, xlabel: str, ylabel: str, title: str = "") -> None:
+    """Label a `panel`, and set its legend between the title and the axes."""
+    style_axes(axes, xlabel, ylabel)
+    axes.yaxis.set_major_formatter(ticker.FuncFormatter(tick_text))
+    if title:
+        axes.annotate(title, (0, 1), (0, 30), "axes fraction", "offset points", weight="bold")
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=3,
+            fontsize=7.5,
+            frameon=False,
+            borderpad=0,
+            borderaxespad=0.4,
+            labelspacing=0.25,
+            columnspacing=1.2,
+            handlelength=1.3,
+            handletextpad=0.5,
+        )
