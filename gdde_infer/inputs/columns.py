@@ -134,6 +134,12 @@ def count_column(table: Table, settings: CasesSettings, taken: list[int], notes:
     others = [i for i in numeric if i != found[0]]
     aside = f", not {table.names(others)} (see cases.count_column)" if others else ""
     notes.say(f"{table.name}: the counts are in {table.names(found)}{aside}.")
+    summed = re.search("cum|kum|sum$|total", name_key(table.columns[found[0]]))
+    if summed and settings.cumulative is None:
+        notes.warn(
+            f"{table.name}: {table.names(found)} sounds cumulative, but is read as new cases. "
+            "Set cases.cumulative = true if it holds running totals, or false if not."
+        )
     if found[0] in table.named(["prevalence", "inbed", "active"]) and settings.event is None:
         notes.warn(
             f"{table.name}: {table.names(found)} is read as new cases. If it counts those who are "

@@ -23,7 +23,7 @@ def one_for_each_time(records: Records, settings: CasesSettings, notes: Notes) -
     if settings.duplicates == "error":
         choose = "Remove the repeats"
         if label is not None:
-            entries = dict.fromkeys(table.cells(label)[i] for i in rows)
+            entries = dict.fromkeys(table.take(rows).cells(label))
             name = table.names([label])
             choose = (
                 f"They differ in {name} ({listed(map(quoted, entries), most=12)}). Choose one, as "

@@ -1,6 +1,7 @@
 """Reading a file's bytes within a limit, and decoding them."""
 
 import codecs
+import os
 import unicodedata
 from pathlib import Path
 
@@ -23,7 +24,7 @@ def read_bytes(path: Path, limit: int, remedy: str) -> bytes:
     except FileNotFoundError:
         raise InputError(f"{path} does not exist.{_similar(path)}") from None
     except (OSError, ValueError) as error:
-        reason = "it is a folder" if path.is_dir() else getattr(error, "strerror", error)
+        reason = "it is a folder" if os.path.isdir(path) else getattr(error, "strerror", error)
         raise InputError(f"{quoted(path)} cannot be read: {reason}.") from None
     if len(data) > limit:
         raise InputError(f"{path} is over the limit of {limit / 1e6:g} MB. {remedy}")
@@ -45,9 +46,11 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
         text = data.decode(encoding or "utf-8")
     except LookupError:
         raise InputError(f'{name}: {quoted(encoding)} is not an encoding. Try "cp1252".') from None
-    except UnicodeError:
+    except ValueError:
         if encoding:
-            raise InputError(f"{name} is not valid {encoding}. Save it again as UTF-8.") from None
+            raise InputError(
+                f"{name} is not valid {quoted(encoding)}. Save it again as UTF-8."
+            ) from None
         text, guess = _legacy(data)
     text = text.rstrip("\0\x1a")
     if "\0" in text:

@@ -100,6 +100,8 @@ def resolve_truth(settings: Settings, model: Model, notes: Notes, complete: bool
         if truth["eps"] + truth.get("immune", 0) > 1:
             raise InputError("simulate.truth: eps and immune add up to more than everyone.")
     truth = {name: value for name, value in truth.items() if name in names or name in own}
+    if truth and not complete:
+        notes.say("The report will mark simulate.truth as true values; remove it for real data.")
     if "weekday" in truth:
         truth["weekday"] = _weekday_factors(truth["weekday"])
     if "walk" in truth and len(truth["walk"]) != len(model.walk) and complete:

@@ -17,6 +17,12 @@ _UNIX = date(1970, 1, 1).toordinal()
 _NARROW = "Check the times for a slip, or narrow them with cases.start and cases.end."
 
 
+def _span(records: Records, unit: str) -> str:
+    rows = [records.table.numbers[i] for i in records.index[[0, -1]]]
+    first, last = f"{records.when(0)} (row {rows[0]})", f"{records.when(-1)} (row {rows[1]})"
+    return f"{records.table.name}, {unit} from {first} to {last}"
+
+
 def tally(records: Records, settings: CasesSettings, notes: Notes) -> Records:
     """A line list as the number of cases in each period, from the first to the last."""
     dated, step = records.dated, settings.period or records.period or 1.0
@@ -29,7 +35,7 @@ def tally(records: Records, settings: CasesSettings, notes: Notes) -> Records:
         first = np.ceil(first / step - 1e-9) * step
         slot = np.ceil((records.time - first) / step - 1e-9)
         size = np.ceil((last - first) / step - 1e-9) + 1
-    limits.at_most(size, limits.PERIODS, f"{records.table.name}, periods", _NARROW)
+    limits.at_most(size, limits.PERIODS, _span(records, "periods"), _NARROW)
     inside = slot >= 0
     value = np.bincount(slot[inside].astype(int), minlength=int(size)).astype(float)
     notes.say(
@@ -105,7 +111,7 @@ def _own_periods(
     if uneven and (forward or step is None):
         return *_between(records, edge, ends, settings, notes), None
     assert step is not None
-    limits.at_most(np.ptp(time) / step, limits.PERIODS, f"{name}, periods", _NARROW)
+    limits.at_most(np.ptp(time) / step, limits.PERIODS, _span(records, "periods"), _NARROW)
     if step != 1 and not prevalence:
         kind = "weekly totals" if step == 7 else f"totals over {counted(step, 'day')}"
         role = f"{'date' if dated else 'time'} {'ends' if ends else 'starts'}"
@@ -141,7 +147,7 @@ def _between(
     records: Records, edge: Array, ends: bool, settings: CasesSettings, notes: Notes
 ) -> tuple[Array, Array]:
     """Periods from each time to the next. The one at the open end copies its neighbour."""
-    limits.at_most(np.ptp(edge), limits.HORIZON, f"{records.table.name}, days", _NARROW)
+    limits.at_most(np.ptp(edge), limits.HORIZON, _span(records, "days"), _NARROW)
     if not (
         settings.gaps == "accumulated" or settings.cumulative or settings.event == "prevalence"
     ):
@@ -162,11 +168,13 @@ def _ask_about_gaps(records: Records, before: np.ndarray, settings: CasesSetting
     k = int(before[0])
     later = axis_text(records.time[k + 1], records.dated)
     accumulated = ', or "accumulated" (they are included in the next row)'
+    weeks = records.period == 7 and not records.dated
+    new_year = " If the week numbers start again at a new year, add a column of years." * weeks
     raise records.table.error(
         f"there is no row between {records.when(k)} and {later} "
         f"({counted(len(before), 'gap')} in all). Say what a gap means, with cases.gaps = "
         '"zero" (there were no cases), "missing" (they are unknown)'
-        f"{accumulated * (settings.event != 'prevalence')}.",
+        f"{accumulated * (settings.event != 'prevalence')}.{new_year}",
         records.index[[k, k + 1]].tolist(),
     )
 

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -42,7 +43,7 @@ def read_table(
             notes.say(
                 f"{name} is not plain UTF-8, and was read as {guess}; see {section}.encoding."
             )
-        lines, delimiter = _split(text, name, settings.delimiter)
+        lines, delimiter = _split(text, name, section, settings.delimiter)
     if not lines:
         raise InputError(f"{name} is empty.")
     columns, lines = _header(lines, name, section, settings.header_row, notes)
@@ -56,7 +57,9 @@ def _table(name: str, section: str, columns: list[str], lines: Lines, delimiter:
     columns = [column or f"column {k + 1}" for k, column in enumerate(columns)]
     numbers, rows = [number for number, _ in lines], [row for _, row in lines]
     table = Table(name, section, columns, rows, numbers, rows, delimiter)
-    if long := [i for i, row in enumerate(rows) if any(row[len(columns) :])]:
+    if long := [
+        i for i, row in enumerate(rows) if len(row) > len(columns) and any(row[len(columns) :])
+    ]:
         raise table.error(
             f"there are more cells than the header's {len(columns)}, as in "
             f"{quoted(delimiter.join(rows[long[0]]))}. Put quotes around any value that holds "
@@ -70,24 +73,24 @@ def _filled(lines: Iterable[tuple[int, list[str]]], keep: bool = False) -> Lines
     return [(number, row) for number, row in lines if keep or any(row)]
 
 
-def _split(text: str, name: str, delimiter: str | None) -> tuple[Lines, str]:
+def _split(text: str, name: str, section: str, delimiter: str | None) -> tuple[Lines, str]:
     if re.match(r"\s*(<[!?a-zA-Z]|[\[{]\s*[\[{\"]|%PDF|version https://git-lfs)", text[:200]):
         raise InputError(f"{name} is not a table: it starts {quoted(text[:40])}. Save it as CSV.")
     height = text.count("\n")
     limits.at_most(height, limits.ROWS, f"{name}, rows", sheets.SMALLER)
     if declared := re.match(r'"?sep=([^"\n])"?\W*?\n', text[:100]):
         delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
-    delimiter = delimiter or _delimiter(text)
+    delimiter = delimiter or _delimiter(text, section)
     limits.at_most(text.count(delimiter) + height, limits.CELLS, f"{name}, cells", sheets.SMALLER)
     reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
     lines: Lines = []
-    shared: dict[str, str] = {}  # one copy of each repeated entry
+    clean = cache(cells.clean)  # also keeps one copy of each repeated entry
     number = 1
     try:
         for row in reader:
             if reader.line_num > number and _swallowed(row, delimiter):
                 raise csv.Error
-            row = [shared.get(cell) or shared.setdefault(cell, cells.clean(cell)) for cell in row]
+            row = list(map(clean, row))
             if any(row):
                 lines.append((number, row))
             number = reader.line_num + 1
@@ -108,14 +111,11 @@ def _swallowed(row: list[str], delimiter: str) -> bool:
     return any(len(parts) >= len(row) and any(map(cells.is_data, parts)) for parts in later)
 
 
-def _delimiter(text: str) -> str:
+def _delimiter(text: str, section: str) -> str:
     """The delimiter that cuts most lines alike, the header among them."""
     sample = [x[:100_000] for x in islice((x for x in _lines(text) if x.strip()), _SAMPLE)]
-    if sum(bool(cells.is_data(x.strip().strip('"'))) for x in sample) > len(sample) / 2:
-        # One column, whose commas are decimal, unless a header has commas as well.
-        words = [x for x in sample[:20] if not cells.is_data(x.strip().strip('"'))]
-        if not any("," in x and vocabulary.known(map(name_key, x.split(","))) for x in words):
-            return ";"
+    if _one_column(sample, section):
+        return ";"
     best, score = ",", 0.0
     for delimiter in "\t;|, ":
         rows = [
@@ -130,6 +130,21 @@ def _delimiter(text: str) -> str:
         if data and share > score and delimiter != " ":
             best, score = delimiter, share
     return best
+
+
+def _one_column(sample: list[str], section: str) -> bool:
+    """Whether each line is one value, so that its commas and spaces belong to that value."""
+    lines = [x.strip(' \n"') for x in sample]
+    whole = [not re.search(r"[\t;|]", x) and cells.is_data(x) for x in lines]
+    if sum(whole) <= len(lines) / 2:
+        return False
+    first = whole.index(True)
+    if section == "cases" and not cells.dates(lines[first]):
+        return False  # counts come with times, so 1,5 is two numbers
+    heading = lines[first - 1] if first else ""
+    if re.search(r"[\t;|]", heading):
+        return False
+    return heading.count(",") != 1 or name_key(heading.split(",")[1]) in vocabulary.DAY
 
 
 def _header(

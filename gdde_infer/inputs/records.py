@@ -8,7 +8,7 @@ import numpy as np
 
 from gdde_infer.epidemic.model import Array
 from gdde_infer.errors import InputError
-from gdde_infer.inputs import cells, columns, vocabulary
+from gdde_infer.inputs import cells, columns, limits, vocabulary
 from gdde_infer.inputs.clock import axis_text, on_axis
 from gdde_infer.inputs.notes import Notes, counted, quoted, rows_named
 from gdde_infer.inputs.settings import CasesSettings
@@ -67,8 +67,21 @@ def _to_read(time: Array, dated: bool, settings: CasesSettings) -> np.ndarray:
     return inside
 
 
-def _unit(name: str, settings: CasesSettings, notes: Notes) -> float:
-    named = "weeks" if name in vocabulary.WEEK else "hours" if name in vocabulary.HOUR else "days"
+def _unit(table: Table, heading: str, settings: CasesSettings, notes: Notes) -> float:
+    """Days in one unit of a numeric time, which its heading may name."""
+    key, words = name_key(heading), cells.folded(heading)
+    named = "days"
+    if key in vocabulary.WEEK or re.search("week(?!day)|woche|semaine|semana", words):
+        named = "weeks"
+    elif re.search(r"hour|\(h\)", words):
+        named = "hours"
+    elif settings.time_unit is None and (
+        key in vocabulary.MONTH | vocabulary.YEAR or re.search("month|year", words)
+    ):
+        raise table.error(
+            f"the times in {quoted(heading)} do not seem to be days. Give dates (a month can be "
+            'written 2020-03), or set cases.time_unit = "days" if they are.'
+        )
     unit = settings.time_unit or named
     if unit != "days":
         notes.say(
@@ -87,7 +100,7 @@ def _wide(table: Table, wide: list[int], settings: CasesSettings, notes: Notes) 
         head = quoted(heads[times.index(None)])
         raise table.error(f"the heading {head} is not {form.expected if form else 'a number.'}")
     time = np.array(times, dtype=float)
-    time = np.floor(time) if dated else time * _unit("", settings, notes)
+    time = np.floor(time) if dated else time * _unit(table, "", settings, notes)
     notes.say(
         f"{table.name} has a column for each time{f'; {form.note}' if form and form.note else '.'}"
     )
@@ -113,6 +126,10 @@ def _long(table: Table, settings: CasesSettings, notes: Notes) -> Records:
         flag = columns.flag_column(table, settings, notes)
         used = taken if flag is None else [*taken, flag]
         count = columns.count_column(table, settings, used, notes)
+    if count is not None and settings.start is settings.end is None:
+        times = len(set(table.cells(parts[-1])))
+        remedy = "Narrow them with cases.start and cases.end, or add them up into longer periods."
+        limits.at_most(times, limits.PERIODS, f"{table.name}, different times", remedy)
     table = _with_times(table, parts, count, notes)
     name = name_key(table.columns[parts[-1]])
     start = None
@@ -120,7 +137,7 @@ def _long(table: Table, settings: CasesSettings, notes: Notes) -> Records:
         time, dated, period = _joined(table, parts, notes), True, 7.0 if len(parts) == 2 else None
     else:
         form = time_format(table, taken, settings)
-        unit = 1.0 if form.dated else _unit(name, settings, notes)
+        unit = 1.0 if form.dated else _unit(table, table.columns[parts[-1]], settings, notes)
         time, *starts = (read_column(table, i, form, notes) * unit for i in taken)
         dated, period = form.dated, 7.0 if form.weekly or unit == 7 else None
         if starts and np.isnan(starts[0]).any():
@@ -150,7 +167,7 @@ def _without(table: Table, totals: list[int], notes: Notes) -> Table:
 def _with_times(table: Table, parts: list[int], count: int | None, notes: Notes) -> Table:
     """The table without rows of totals. Any other row must have a time."""
     times = table.cells(parts[-1])
-    odd = {x for x in set(times) if cells.is_missing(x) or cells.is_total(x)}
+    odd = {x for x in set(times) if not x.isdigit() and (cells.is_missing(x) or cells.is_total(x))}
     timeless = [i for i, x in enumerate(times) if x in odd]
     totals = {i for i in timeless if any(map(cells.is_total, table.rows[i]))}
     lost = [i for i in timeless if i not in totals]

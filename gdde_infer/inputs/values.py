@@ -56,7 +56,7 @@ def number_format(
         mark, note = str(settings.decimal), ""
         if settings.decimal is None:
             texts = {x for i in columns for x in table.distinct(i)}
-            mark, note = _decimal_mark(table, sorted(filter(cells.is_number, texts)), whole)
+            mark, note = _decimal_mark(table, texts, whole)
         expected = (
             f"a number with {quoted(mark)} as its decimal mark. Correct it, or leave the cell "
             "empty if it is unknown."
@@ -69,7 +69,8 @@ def _modest(value: float | None) -> float | None:
     return value if value is not None and abs(value) < 1e15 else None
 
 
-def _decimal_mark(table: Table, texts: list[str], whole: bool) -> tuple[str, str]:
+def _decimal_mark(table: Table, entries: set[str], whole: bool) -> tuple[str, str]:
+    texts = sorted(x for x in entries if ("." in x or "," in x) and cells.is_number(x))
     point, comma = ([cells.number(x, mark) for x in texts] for mark in ".,")
     if point.count(None) != comma.count(None) or point == comma:
         return "." if point.count(None) <= comma.count(None) else ",", ""
@@ -78,7 +79,7 @@ def _decimal_mark(table: Table, texts: list[str], whole: bool) -> tuple[str, str
     if len(marks) == 1:  # every marked entry is like 1,234 or every one like 1.234
         (used,) = marks
         other = "," if used == "." else "."
-        plain = [float(x) for x in texts if x.isdigit() and x.isascii()]
+        plain = [float(x) for x in entries if x.isdigit() and x.isascii()]
         fractional = any(not x.endswith("000") for x in torn)
         if not whole or any(x >= 1000 for x in plain):
             return used, ""
@@ -140,7 +141,7 @@ def date_format(
         day = axis_text(cells.dates(example)[order], True)
         note = f"the dates are {order}, so {quoted(example)} is {day}."
     expected = (
-        f"a{f' {order}' * bool(example)} date. Correct it, write the dates as 2020-03-16, "
+        f"a{f' {order}' * bool(example)} date. Give it a year, month and day, as in 2020-03-16, "
         f"or set {key}."
     )
     return Format(lambda x: _in_order(x, order), expected, True, weekly, note)

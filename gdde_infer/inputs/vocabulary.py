@@ -34,7 +34,8 @@ CUMULATIVE = _names(
 )
 PREVALENCE = _names("prevalence inbed infectious infected ill sick active activecases")
 NOT_COUNT = (TIME | YEAR | MONTH) | _names(
-    "id caseid index row nr no age population pop expected lat long lon latitude longitude"
+    "id caseid patient patientid person subject index row nr no age population pop expected "
+    "lat long lon latitude longitude"
 )
 REPORTED = _names("reporting reported isreported")
 

@@ -101,6 +101,7 @@ def test_the_population_of_one_region(load, extra):
         (daily(4, 9, 2, step=7, header="Week ending,cases"), [], date(2020, 2, 25)),
         ("time,cases\n7,4\n14,9\n21,2\n", [], 0),
         ("week,cases\n1,4\n2,9\n3,2\n", [], 0),
+        ("Time (weeks),cases\n1,4\n2,9\n3,2\n", [], 0),
     ],
 )
 def test_counts_a_week_apart_are_weekly_totals(load, said, text, extra, zero):
@@ -146,6 +147,7 @@ def test_rising_totals_draw_a_warning_unless_declared(load, said):
     assert "look cumulative" in said(load(text), "warning")
     assert not said(load(text, "cases.cumulative=false"), "warning")
     assert not said(load(daily(1, 3, 8, 15, 9, 2)), "warning")
+    assert "sounds cumulative" in said(load(daily(1, 3, header="date,cum_cases")), "warning")
 
 
 def test_a_range_of_cumulative_counts_starts_from_the_total_before_it(load):
@@ -166,6 +168,11 @@ def test_a_line_list_is_tallied(load, said):
     assert_counts(load(times, "cases.layout=line_list"), [2, 0, 1])
 
 
+@pytest.mark.parametrize("text", ["1,5\n2,300\n", "a,b\n1,5\n2,300\n", "t n\n1 5\n2 300\n"])
+def test_two_numbers_are_not_taken_for_one(load, text):
+    assert_counts(load(text), [5, 300])
+
+
 def test_the_simulator_s_file_needs_no_setting(load):
     assert_counts(load("time,cases,expected\n1,2,0.512\n2,0,0.734\n"), [2, 0])
 
@@ -175,6 +182,8 @@ def test_the_simulator_s_file_needs_no_setting(load):
     [
         (daily(0, 0, 0), [], "every count is zero"),
         (daily(5), [], "only one count"),
+        ("month,cases\n1,4\n2,9\n", [], "do not seem to be days"),
+        (daily(1, 2) + "2202-03-04,1", [], r"2202-03-04 \(row 4\).*slip"),
         (daily(1, 2.5, 1), [], "whole numbers.*2.5 on 2020-03-03"),
         (daily(60, 50), ["model.population=100"], r"more cases \(110\)"),
         (daily(1, 2), ["model.population="], "model.population is not set"),

@@ -30,6 +30,7 @@ def test_whole_numbers_are_whole_days(read, said):
         "interval\n1.5\n2\n",
         "Serial interval (days)\n1,5\n2\n",
         "1.5\n2\n",
+        "interval, days\n1,5\n2,0\n",
         "id;si\n7;1,500\n8;2\nMean;1,75\n",
         "el,er,sl,sr\n4,4,5.5,5.5\n0,0,2,2\n",
         "index_onset,secondary_onset\n2020-03-01 06:00,2020-03-02 18:00\n2020-03-01,2020-03-03\n",
