@@ -1,5 +1,6 @@
 """CmdStan's chains: one process for each, watched as they run, and their CSV files read back."""
 
+import io
 import queue
 import re
 import subprocess
@@ -76,7 +77,13 @@ def read_csv(path: Path, rows: int) -> tuple[list[str], np.ndarray, list[str]]:
             f"CmdStan's output in {path.parent.parent} is cut short. If that disk is full, "
             "free some space or set TMPDIR to another folder."
         )
-    table = np.loadtxt(body[1:], delimiter=",", ndmin=2, comments=None)
+    if rows < 100:
+        table = np.loadtxt(body[1:], delimiter=",", ndmin=2, comments=None)
+    else:
+        import pandas  # faster, though not exact to the last bit
+
+        text = io.BytesIO("\n".join(body[1:]).encode())
+        table = pandas.read_csv(text, header=None, dtype=float, low_memory=False).to_numpy()
     return body[0].split(","), table, [line[1:].strip() for line in lines if line[:1] == "#"]
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+from numpy.testing import assert_allclose
 
 from gdde_infer.engines import Program, builds, choose_engine
 from gdde_infer.engines.chains import read_csv
@@ -102,6 +103,15 @@ def test_an_unwritable_cache_names_the_remedy(home, tmp_path):
     (tmp_path / "cache").touch()
     with pytest.raises(EngineError, match="GDDE_CACHE_DIR"):
         builds.executable(find_cmdstan(), Program("a"))
+
+
+@pytest.mark.parametrize("rows", [1, 500])
+def test_output_is_read_with_its_special_values(tmp_path, rows):
+    row = "1.2345678901234e-300,0.00012345678901234,inf,-inf,nan,-nan\n"
+    (tmp_path / "out.csv").write_text("a,b,c,d,e,f\n# note\n" + row * rows + "# end\n")
+    names, table, comments = read_csv(tmp_path / "out.csv", rows)
+    assert (names, comments) == (list("abcdef"), ["note", "end"])
+    assert_allclose(table, [[float(x) for x in row.split(",")]] * rows, rtol=1e-12)
 
 
 def test_output_cut_short_is_noticed(tmp_path):
