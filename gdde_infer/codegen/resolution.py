@@ -99,7 +99,7 @@ def accurate_grid(analysis: Analysis, draws: Parameters, coarser: Grid) -> Grid:
 def _choose_grid(analysis: Analysis, draws: Parameters, rough: bool) -> Grid:
     model, unit = analysis.model, _unit(analysis)
     horizon = float(all_periods(analysis).end[-1])
-    grid = Grid(unit, horizon, _memory(analysis, draws, tail=1e-6))
+    grid = Grid(unit, horizon, _memory(analysis, draws, tail=1e-5))
     if uses_ode(analysis):
         return grid
     if step := analysis.settings.model.grid_step:

@@ -93,7 +93,8 @@ def _events(
     infectivity = step * tables["infectious"].cell_survival
     if model.latent:
         lags = tables["latent"].lag_probability
-        infectivity = convolve(infectivity, lags, min(cells, infectivity.shape[1] + lags.shape[1]))
+        shorter, longer = sorted([infectivity.shape[1], lags.shape[1]])
+        infectivity = convolve(infectivity, lags, min(cells, longer + shorter // 2))
     events = renewal(infectivity, beta, eps, 1 - eps - draws.get("immune", 0.0))
 
     # The seeds' infections are never counted; their onsets and their prevalence are.

@@ -9,7 +9,7 @@ from scipy import special
 from gdde_infer.epidemic.model import Array, Model
 from gdde_infer.epidemic.observations import Counts
 from gdde_infer.epidemic.renewal import Grid
-from gdde_infer.inputs import Analysis
+from gdde_infer.inputs import Analysis, Clock
 
 Values = Mapping[str, Array]
 
@@ -56,14 +56,19 @@ def final_size(model: Model, values: Values, grid: Grid, left: Array) -> Array:
     return at_risk + special.lambertw(argument).real / r
 
 
+def time_column(clock: Clock, start: Array, end: Array) -> dict[str, object]:
+    """The first column of a table of periods, as the readers take it."""
+    labels = clock.labels(start, end)
+    return {"date": labels} if clock.dated else {"time": pd.to_numeric(labels)}
+
+
 def forecast_table(
     analysis: Analysis, periods: Counts, expected: Array, replicates: Array
 ) -> pd.DataFrame:
     """Quantiles of the counts to come, and of their expectation."""
     ahead = slice(len(periods) - expected.shape[1], None)
     levels = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
-    labels = analysis.clock.labels(periods.start[ahead], periods.end[ahead])
-    columns: dict[str, object] = {"date" if analysis.clock.dated else "time": labels}
+    columns = time_column(analysis.clock, periods.start[ahead], periods.end[ahead])
     for name, level in levels.items():
         columns[f"cases_{name}"] = np.quantile(replicates, level, axis=0, method="nearest").astype(
             int

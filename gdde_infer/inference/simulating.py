@@ -11,6 +11,7 @@ import pandas as pd
 
 from gdde_infer.epidemic.observations import Pairs
 from gdde_infer.epidemic.simulation import simulate_counts, simulate_pairs
+from gdde_infer.inference.course import time_column
 from gdde_infer.inference.folders import check_destination, whole_folder
 from gdde_infer.inputs import Analysis, Note, Settings, load_settings, simulation_plan
 
@@ -56,12 +57,9 @@ def simulate(
         check_destination(Path(out), OWNED, marker=MARKER, force=force)
     count_rng, pair_rng = np.random.default_rng(design.seed).spawn(2)
     simulated = simulate_counts(count_rng, plan.model, plan.truth, plan.counts)
-    labels = plan.clock.labels(plan.counts.start, plan.counts.end)
     cases = pd.DataFrame(
         {
-            "date" if plan.clock.dated else "time": labels
-            if plan.clock.dated
-            else pd.to_numeric(labels),
+            **time_column(plan.clock, plan.counts.start, plan.counts.end),
             "cases": simulated.counts.value.astype(np.int64),
             "expected": simulated.expected,
         }

@@ -1,0 +1,103 @@
+"""Small analyses and loaded Stan models, for tests of the generated program and of fits."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gdde_infer import load_analysis
+from gdde_infer.codegen.program import generate
+from gdde_infer.codegen.resolution import choose_resolution
+from gdde_infer.epidemic.observations import Counts
+from gdde_infer.inference import guess
+from gdde_infer.inference.starting import load_target
+from gdde_infer.inputs import load_settings, simulation_plan
+
+ROOT = Path(__file__).parent.parent
+REFERENCE = ROOT / "tests" / "reference"
+PAPER_SIR = REFERENCE / "paper_sir" / "analysis.toml"
+OUTBREAKS = ROOT.parent / "shared" / "outbreaks"
+EPIDEMICS = json.loads((REFERENCE / "epidemics.json").read_text())
+
+needs_outbreaks = pytest.mark.skipif(
+    not OUTBREAKS.is_dir(), reason="the real outbreak files are not at ../shared/outbreaks"
+)
+
+
+def design(truth, days=40, priors=None, pairs=None, period=1, **sections):
+    """An analysis with a vague prior about each true value, and a count of 3 in every period."""
+    wide = {n: f"lognormal({np.log(v)}, 1)" for n, v in truth.items() if np.ndim(v) == 0}
+    wide |= {n: "uniform(1, 8)" for n in ("j", "j_E", "j_R") if 1 <= truth.get(n, 0) < 8}
+    settings = {
+        "cases": {},
+        **sections,
+        "model": {"population": 1000} | sections.get("model", {}),
+        "priors": wide | (priors or {}),
+        "simulate": {"days": days, "truth": truth, "period": period},
+    }
+    plan = simulation_plan(load_settings(settings))
+    assert plan.priors, plan.notes
+    counts = Counts(plan.counts.start, plan.counts.end, np.full(len(plan.counts), 3.0))
+    return replace(plan, counts=counts, pairs=pairs)
+
+
+def one_draw(values):
+    return guess.with_transmission({n: np.array([v], dtype=float) for n, v in values.items()})
+
+
+def target_at(analysis, values, engine="embedded"):
+    """The model on the grid that a fit would choose there, and the coordinates of `values`."""
+    resolution = choose_resolution(analysis, one_draw(values))
+    target = load_target(analysis, generate(analysis), engine, resolution)
+    return target, position(target, values)
+
+
+def position(target, values):
+    from gdde_infer.codegen.data import WEEKDAY_CONTRASTS
+
+    known = {n: p for n, p in target.analysis.priors.items() if isinstance(p, float)}
+    known |= guess.with_transmission(dict(values)) | guess.constants(target.analysis)
+    raw = {c.raw: c.position(known) for c in target.source.coordinates}
+    if "walk" in values:
+        raw["walk_raw"] = np.array(values["walk"]) / known["walk_sd"]
+    if "weekday" in values:
+        raw["weekday_raw"] = np.log(values["weekday"]) @ WEEKDAY_CONTRASTS / known["weekday_sd"]
+    return target.local.unconstrain(raw)
+
+
+def central_differences(function, x, step=1e-5):
+    x = np.asarray(x, dtype=float)
+    return np.array([function(x + d) - function(x - d) for d in step * np.eye(len(x))]) / (2 * step)
+
+
+def assert_close(actual, desired, rtol=0.0, atol=0.0):
+    assert np.isfinite(actual).all() and np.isfinite(desired).all()
+    np.testing.assert_allclose(actual, desired, rtol=rtol, atol=atol)
+
+
+def paper_with(intervals=None, cases=None, **changes):
+    """The reference analysis under `exact`, with other intervals, counts or settings."""
+    return load_analysis(
+        PAPER_SIR,
+        set={"model.method": "exact"} | {k.replace("__", "."): v for k, v in changes.items()},
+        cases=None if cases is None else pd.DataFrame(cases),
+        serial_intervals=None if intervals is None else pd.DataFrame({"interval": intervals}),
+    )
+
+
+def checks(run):
+    """The names of the checks that gave a warning or worse."""
+    return {finding.check for finding in run.findings if finding.level != "note"}
+
+
+def assert_matches_posterior(run, folder, means, sds=None):
+    reference = json.loads((folder / "posterior.json").read_text())
+    del reference["effective_sample_size"]
+    for name, known in reference.items():
+        row = run.summary.loc[name]
+        assert row["r_hat"] < 1.01, name
+        assert abs(row["mean"] - known["mean"]) < means * known["sd"], name
+        assert sds is None or abs(row["sd"] / known["sd"] - 1) < sds, name
