@@ -17,8 +17,9 @@ def _show(value: Any) -> str:
 
 
 def blow_up(time: float, state: Any, advice: str = "") -> SolverError:
+    where = f", where x = {_show(state)}" if np.isfinite(state).all() else ""
     return SolverError(
-        f"The solution blows up near t = {time:.8g}, where x = {_show(state)}. "
+        f"The solution blows up near t = {time:.8g}{where}. "
         f"Check the equation, or end the span earlier.{advice}"
     )
 

@@ -1,5 +1,6 @@
 """Solve the ODE reductions with LSODA, which turns to a stiff method when a stage is fast."""
 
+import math
 import warnings
 from dataclasses import replace
 from itertools import pairwise
@@ -47,6 +48,8 @@ def solve_phase_type(problem: Problem, tolerance: Tolerance, max_steps: int) -> 
     # No number of phases follows the kernel all the way to lag zero, so compare away from edges.
     times = np.concatenate([np.linspace(*ends, 42)[1:-1] for ends in pairwise(problem.edges)])
     kernels = [channel.kernel for channel in problem.channels]
+    widths = [math.prod(channel.shape) for channel in problem.channels]
+    floors = np.concatenate([np.ravel(tolerance.state), np.repeat(tolerance.delays, widths)])
     phases, before, gap, evaluations = 4, None, np.inf, 0
     while phases <= _MOST_PHASES:
         delays = [kernel.approximate("phase_type", phases=phases) for kernel in kernels]
@@ -58,7 +61,7 @@ def solve_phase_type(problem: Problem, tolerance: Tolerance, max_steps: int) -> 
         values = [solution(times), *(solution.delayed(times, k) for k in range(len(kernels)))]
         now = np.column_stack(values)
         if before is not None:
-            sizes = np.abs(now).max(axis=0) + 1e-300
+            sizes = np.abs(now).max(axis=0) + floors / tolerance.relative
             last_gap, gap = gap, float((np.abs(now - before) / sizes).max())
             # The gap is the coarser solution's error, and the finer one's is far smaller. A gap
             # that no longer falls, between kernels that are exact, is the ODE solver's own error.
@@ -128,6 +131,8 @@ class _Run:
                 y,
                 times,
                 Dfun=functions[1],
+                ml=self.system.band[0],
+                mu=self.system.band[1],
                 tfirst=True,
                 full_output=True,
                 rtol=max(_MARGIN * self.rtol, 3e-14),

@@ -1,8 +1,7 @@
 """The arguments of `solve`, checked and put in one form for every method."""
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -97,18 +96,39 @@ def build(
     for term in terms:
         channels.append(_channel(term, channels, start, state, past, impulses))
 
+    edges, channels = _segments(start, end, breaks, channels)
+    amounts = [np.abs(size).max() for channel in channels for _, size in channel.impulses]
+    fallback = _smallest([*np.atleast_1d(state), *amounts] + [c.size for c in channels]) or 1.0
+    sizes = np.abs(state)
+    if initial is None:
+        # A history that passes through zero at the start is not a small one.
+        sizes = np.maximum(sizes, np.abs(past(_just_before(start, channels[0].kernel))))
+    sizes = np.where(sizes > 0, sizes, fallback)
+    single = not isinstance(delay, list | tuple)
+    return Problem(rhs, single, edges, state, channels, sizes)
+
+
+def _segments(
+    start: float, end: float, breaks: ArrayLike, channels: list[Channel]
+) -> tuple[list[float], list[Channel]]:
+    """The edges of the segments. Times that differ by round-off become one, for impulses too."""
     times = [time for channel in channels for time, _ in channel.impulses]
     if np.size(breaks):
         times += np.atleast_1d(numbers("breaks", breaks)).tolist()
-    edges = [start]
+    edges, moved, slack = [start], {}, 1e-13 * (end - start)
     for time in sorted(times):
-        if edges[-1] < time < end:
-            edges.append(time)
-    amounts = [np.abs(size).max() for channel in channels for _, size in channel.impulses]
-    fallback = _smallest([*np.atleast_1d(state), *amounts] + [c.size for c in channels]) or 1.0
-    sizes = np.where(state == 0, fallback, np.abs(state))
-    single = not isinstance(delay, list | tuple)
-    return Problem(rhs, single, [*edges, end], state, channels, sizes)
+        if start - slack < time < end - slack:
+            if time > edges[-1] + slack:
+                edges.append(time)
+            moved[time] = edges[-1]
+    return [*edges, end], [
+        replace(c, impulses=[(moved.get(time, time), size) for time, size in c.impulses])
+        for c in channels
+    ]
+
+
+def _just_before(start: float, kernel: GammaDelay) -> float:
+    return start - 0.01 * kernel.mean / max(1, kernel.shape)
 
 
 def _smallest(values: Sequence[Any]) -> float:
@@ -193,7 +213,7 @@ def _channel(
     else:
         output = _past_output(source, start)
         past = output if of is None else lambda s: of(s, _as_state(state_past(s)), output(s))
-    before = _first_value(f"{name}'s history", past, math.nextafter(start, -math.inf))
+    before = _first_value(f"{name}'s history", past, _just_before(start, term.delay))
     past = _fit(past, before, shape, f"{name}'s history", "its input")
 
     listed = [term.impulses] if isinstance(term.impulses, Impulse) else term.impulses
@@ -202,8 +222,8 @@ def _channel(
         if np.shape(size) != shape:
             raise InputError(f"{name} has an input of shape {shape}, but an impulse of {size}.")
     flows = [np.abs(size).max() / term.delay.mean for _, size in impulses]
-    size_ = _smallest([*np.ravel(first), *np.ravel(before), *flows])
-    return Channel(term.delay, of, term.after, past, impulses, shape, size_)
+    typical = _smallest([*np.ravel(np.maximum(np.abs(first), np.abs(before))), *flows])
+    return Channel(term.delay, of, term.after, past, impulses, shape, typical)
 
 
 def _as_state(value: Any) -> Any:

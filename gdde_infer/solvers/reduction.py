@@ -12,6 +12,8 @@ from gdde_infer.solvers.history import sample_history, widest_panel
 from gdde_infer.solvers.polynomials import PANEL, PANEL_WEIGHTS, Array
 from gdde_infer.solvers.problem import Channel, Constant, Problem
 
+_LARGE = 120  # unknowns, beyond which dense matrices cost more than they save
+
 
 def initial_stages(channel: Channel, stages: StageDelay, start: float) -> Array:
     """Each stage's outflow at the start: the history, convolved with every stage up to it."""
@@ -63,6 +65,13 @@ class Reduction:
                 self.read[ends[k] + component, rows] = outflow
             first += self.counts[k]
 
+        # With many stages, the Jacobian keeps only the band that holds the stages' own stiffness
+        # and the state's. LSODA's iteration makes up the rest.
+        self.band: tuple[int | None, int | None] = None, None
+        if size > _LARGE:
+            below = np.subtract(*np.nonzero(self.linear)).max()
+            self.band = max(int(below), widths[0] - 1), widths[0] - 1
+
         pairs = zip(problem.channels, delays, strict=True)
         stages = [initial_stages(channel, delay, problem.edges[0]) for channel, delay in pairs]
         self.initial = np.concatenate([np.ravel(part) for part in (problem.initial, *stages)])
@@ -104,15 +113,23 @@ class Reduction:
                 result[place] = channel.input(t, x, z)
             return result
 
+        lower, upper = self.band
+        if lower is not None and upper is not None:
+            columns = np.arange(size)
+            rows = np.clip(np.arange(-upper, lower + 1)[:, None] + columns, 0, size - 1)
+
         def jacobian(t: float, y: Array) -> Array:
             seen = read @ y
             base, nudges = sources(t, seen), 1e-7 * np.maximum(np.abs(seen), smallest)
             changes = np.array([sources(t, nudged) for nudged in seen + np.diag(nudges)]) - base
-            return linear + self.feed.dot(changes.T / nudges).dot(read)
+            fed = self.feed.dot(changes.T / nudges)
+            if lower is None:
+                return linear + fed.dot(read)
+            return linear[rows, columns] + np.einsum("bck,kc->bc", fed[rows], read)
 
         # One product gives the linear part of the slope, and the state and outputs below it.
         stacked: Any = np.vstack([linear, read])
-        if size > 120:
+        if size > _LARGE:
             from scipy import sparse
 
             stacked = sparse.csr_array(stacked)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from gdde_infer.delays.rates import positive
 from gdde_infer.errors import InputError
 from gdde_infer.solvers.polynomials import Array
-from gdde_infer.solvers.problem import Problem, numbers
+from gdde_infer.solvers.problem import Channel, Problem, numbers
 
 DEFAULT_RTOL = 1e-6
 _FLOOR = 1e-3  # accuracy is relative down to this share of a quantity's first size
@@ -35,5 +35,17 @@ class Tolerance:
             state = np.broadcast_to(given, state.shape)
         delays = [rtol * _FLOOR * channel.size for channel in problem.channels]
         least = min([float(state.min()), *filter(None, delays)])
-        delays = [floor or least for floor in delays]
+        for k, channel in enumerate(problem.channels):
+            noise = _noise(problem, channel) if channel.after is None else 0.0
+            delays[k] = max(delays[k] or least, 10 * noise)
         return cls(rtol, state, tuple(delays))
+
+
+def _noise(problem: Problem, channel: Channel) -> float:
+    """How far round-off in the state moves a delay's input, which may be a small difference."""
+    if channel.of is None:
+        return 0.0
+    state = problem.initial
+    nudges = np.random.default_rng(0).uniform(-4e-15, 4e-15, (6, *np.shape(state)))
+    values = [channel.of(problem.edges[0], state * (1 + nudge)) for nudge in nudges]
+    return float(np.nan_to_num(np.ptp(np.array(values, dtype=float), axis=0)).min())

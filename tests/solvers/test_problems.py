@@ -253,3 +253,26 @@ def test_the_solution_object(method):
     assert solution.stats.evaluations == pytest.approx(len(calls), abs=1)
     assert solution.stats.smallest_step <= 2 / solution.stats.steps <= solution.stats.largest_step
     assert method in repr(solution)
+
+
+@CONVERGENT
+def test_times_that_differ_by_round_off_are_one_break(method):
+    delay = GammaDelay(2, 3.5)
+    gut = Delayed(delay, of=0, impulses=[Impulse(1, 0.1 + 0.2)])
+    options = {"breaks": [1e-300, 0.3, 6 - 1e-15], "method": method, "rtol": 1e-8}
+    solution = solve(lambda t, x, z: z - 0.04 * x, (0, 6), 0, gut, **options)
+    close(solution(TIMES), absorbed(delay, TIMES - 0.3))
+
+
+@CONVERGENT
+def test_an_input_that_is_only_round_off(method):
+    delay = Delayed(GammaDelay(1, 2.5), of=lambda t, x: (x + 0.1) - x - 0.1)
+    solution = solve(lambda t, x, z: 1 - x + z, (0, 6), 1 / 3, delay, method=method, max_steps=999)
+    close(solution(TIMES), 1 - np.exp(-TIMES) * 2 / 3, 1e-5)
+
+
+@CONVERGENT
+def test_a_history_that_ends_at_zero(method):
+    delay = GammaDelay(1, 2.5)
+    solution = solve(lambda t, x, z: np.cos(t), (0, 6), np.sin, delay, method=method, rtol=1e-8)
+    close(solution.delayed(TIMES), (delay.laplace(1j) * np.exp(1j * TIMES)).imag)
