@@ -1,8 +1,8 @@
 """The sampler's coordinates.
 
-Each parameter is a monotone map of (its coordinate - a shift), and a shift depends only on
-earlier parameters. Such a shear has unit Jacobian, so it can straighten the posterior's ridges
-whatever the priors' bounds are.
+Each parameter is a monotone map of (scale x its coordinate - shift), where the scale and shift
+depend only on earlier parameters. The Jacobian is then triangular, so this straightens the
+posterior's ridges whatever the priors' bounds are.
 """
 
 import math
@@ -17,6 +17,7 @@ from gdde_infer.inputs import Analysis, Prior
 
 Values = Mapping[str, float]  # parameters, and the constants `growth` and `typical_interval`
 
+_LAG = "generation_lag"
 _ORDER = ["j", "j_E", "j_R", "tau", "tau_E", "tau_R", "immune", "R0", "beta", "reporting", "eps"]
 
 
@@ -25,6 +26,7 @@ class Shift:
     stan: str
     python: Callable[[Values], float]
     meaning: str
+    per_day: bool = False  # the coordinate is a rate, scaled by the length of a generation
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,10 @@ class Coordinate:
     @property
     def meaning(self) -> str:
         return self.shift.meaning if self.shift else ""
+
+    @property
+    def needs_lag(self) -> bool:
+        return _LAG in self._argument
 
     @property
     def value(self) -> str:
@@ -59,7 +65,7 @@ class Coordinate:
         low, high = self.prior.lower, self.prior.upper
         if self._link == "Phi":
             return f"-square({self._argument}) / 2"
-        terms = []
+        terms = [f"log({_LAG})"] if self.shift and self.shift.per_day else []
         if math.isfinite(low):
             terms.append(f"log({self.name} - {number(low)})" if low else f"log({self.name})")
         if math.isfinite(high):
@@ -76,7 +82,10 @@ class Coordinate:
         else:
             inverse = special.ndtri if self._link == "Phi" else special.logit
             position = inverse((x - low) / (high - low))
-        return float(position + (self.shift.python(values) if self.shift else 0))
+        if self.shift is None:
+            return float(position)
+        scale = _lag(values) if self.shift.per_day else 1
+        return float((position + self.shift.python(values)) / scale)
 
     @property
     def _link(self) -> str:
@@ -88,7 +97,9 @@ class Coordinate:
 
     @property
     def _argument(self) -> str:
-        return f"{self.raw} {self.shift.stan}" if self.shift else self.raw
+        if self.shift is None:
+            return self.raw
+        return f"{f'{_LAG} * ' * self.shift.per_day}{self.raw} {self.shift.stan}".rstrip()
 
 
 def coordinates(analysis: Analysis, skip: frozenset[str] = frozenset()) -> list[Coordinate]:
@@ -111,6 +122,10 @@ def _plus(offset: float, text: str) -> str:
     return f"{number(offset)} + {text}" if offset else text
 
 
+def _lag(values: Values) -> float:
+    return float(generation.backward_interval(values["growth"], values))
+
+
 def _shifts(analysis: Analysis) -> dict[str, Shift]:
     priors, latent = analysis.priors, analysis.model.latent
 
@@ -120,23 +135,25 @@ def _shifts(analysis: Analysis) -> dict[str, Shift]:
     needed = "+ log_reproduction(growth, tau, j)"
     needed += " + j_E * log1p(growth * tau_E / j_E)" if latent else ""
     needed += " - log1m(immune)" if "immune" in priors else ""
-    excess = "log of R0 over the R0 that gives `growth`"
+    excess = "about the growth rate, less `growth`"
     shifts = {
         "tau": Shift(
             "- log((j + 1) / (2 * j))",
             lambda v: np.log((v["j"] + 1) / (2 * v["j"])),
             "log of the mean time from becoming infectious to infecting",
         ),
-        "R0": Shift(needed, lambda v: -needed_log_r0(v), excess),
+        "R0": Shift(needed, lambda v: -needed_log_r0(v), excess, per_day=True),
         "beta": Shift(
-            f"{needed} - log(tau)", lambda v: np.log(v["tau"]) - needed_log_r0(v), excess
+            f"{needed} - log(tau)", lambda v: np.log(v["tau"]) - needed_log_r0(v), excess, per_day=True
         ),
         "eps": Shift(
-            "- log((j + 1) / j)" + (" - log(reporting)" if "reporting" in priors else ""),
-            lambda v: np.log((v["j"] + 1) / v["j"] * v.get("reporting", 1)),
-            "log of the early epidemic's size",
+            f"+ log({_LAG})" + (" - log(reporting)" if "reporting" in priors else ""),
+            lambda v: np.log(v.get("reporting", 1) / _lag(v)),
+            "log of the early daily incidence",
         ),
     }
+    step = Shift("", lambda v: 0.0, "about the change in the growth rate", per_day=True)
+    shifts |= dict.fromkeys(analysis.model.step_names, step)
     if latent and analysis.pairs is not None:
         shifts["tau_E"] = Shift(
             "- tau * (j + 1) / (2 * j * typical_interval)",

@@ -79,6 +79,16 @@ def log_reproduction(growth: ArrayLike, periods: Periods) -> Array:
     return result
 
 
+def backward_interval(growth: float, periods: Periods) -> Array:
+    """The slope of `log_reproduction`: the mean generation interval, seen from the infected."""
+    tau, j = periods["tau"], periods["j"]
+    x = growth * tau / j
+    mean = 1 / growth - tau / ((1 + x) * np.expm1(j * np.log1p(x)))
+    if "tau_E" in periods:
+        mean = mean + periods["tau_E"] / (1 + growth * periods["tau_E"] / periods["j_E"])
+    return mean
+
+
 def growth_rate(reproduction: ArrayLike, periods: Periods) -> Array:
     """The root of the Euler-Lotka equation, by bisection on all draws at once."""
     target = np.log(reproduction)

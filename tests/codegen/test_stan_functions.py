@@ -194,10 +194,12 @@ def test_generation_functions(j):
         5,
     )
     compare(
-        "[log_reproduction(0.3, p[1], p[2])]'",
-        lambda p: np.array([generation.log_reproduction(0.3, periods(p))]),
+        "[log_reproduction(0.3, p[1], p[2]), backward_interval(0.3, p[1], p[2])]'",
+        lambda p: np.array(
+            [f(0.3, periods(p)) for f in (generation.log_reproduction, generation.backward_interval)]
+        ),
         [5, j],
-        1,
+        2,
     )
 
 

@@ -25,6 +25,8 @@ def test_density_moments_and_growth_agree(periods):
     mean, sd = generation.mean_and_sd(periods)
     moments = [integral(lambda t, k=k: t**k, periods) for k in range(3)]
     assert_close(moments, [1, mean, mean**2 + sd**2], rtol=1e-6)
+    ends = generation.log_reproduction(np.array([0.1999, 0.2001]), periods)
+    assert_close(generation.backward_interval(0.2, periods), np.diff(ends) / 2e-4, rtol=1e-6)
     for r0 in (0.9, 1.0, 2.5, 14.0):
         rate = generation.growth_rate(r0, periods)
         assert_close(r0 * integral(lambda t, r=rate: np.exp(-r * t), periods), 1, rtol=1e-6)
