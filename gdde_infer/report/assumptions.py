@@ -47,7 +47,8 @@ def assumptions(analysis: Analysis) -> Iterator[str]:
             "where the copy was edited, the Stan program below is what was fitted."
         )
     periods = "latent and infectious periods are" if model.latent else "infectious period is"
-    yield f"The {periods} gamma-distributed ({model.structure.upper()}). {_METHODS[analysis.method]}"
+    structure, method = model.structure.upper(), _METHODS[analysis.method]
+    yield f"The {periods} gamma-distributed ({structure}). {method}"
     if counts is not None:
         yield (
             f"A closed population of {model.population:,.0f} mixes evenly, with no imported cases "

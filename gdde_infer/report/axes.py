@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from gdde_infer.epidemic.model import Array
 from gdde_infer.inputs import Clock
-from gdde_infer.report.style import new_figure, style_axes
+from gdde_infer.report.style import FONT_SIZE, INK, new_figure, style_axes
 
+HEADING: dict[str, Any] = {"weight": "bold", "size": FONT_SIZE + 1, "color": INK}
 COLUMN = 5.0  # inches. Nothing crosses from one column to the next, so a phone can stack them.
 
 
@@ -76,7 +77,7 @@ class Scale:
             axis.set_minor_locator(ticker.NullLocator())
         axes.set(**{f"{which}lim": (self.low, self.high)})
         axis.set_major_locator(ticker.FixedLocator(self._ticks(ticks) if labelled else []))
-        axis.set_major_formatter(ticker.FuncFormatter(tick_text))
+        axis.set_major_formatter(_PlainTicks())
 
     def _ticks(self, most: int) -> list[float]:
         if self.log:
@@ -92,14 +93,17 @@ class Scale:
         return [float(x) for x in ticks[:: max(math.ceil(len(ticks) / most), 1)]]
 
 
-def tick_text(value: float, position: object = None) -> str:
+class _PlainTicks(ticker.Formatter):
     """Plain text, since matplotlib's typeset powers of ten are slow to draw."""
-    if value == 0 or 9e-5 <= abs(value) < 1e6:
-        text = f"{value + 0.0:,.8g}"
-    else:
-        mantissa, _, power = f"{value:.6e}".partition("e")
-        text = f"{float(mantissa):g}e{int(power)}"
-    return text.replace("-", "\N{MINUS SIGN}")
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        low, high = self.axis.get_view_interval() if self.axis else (0, 0)
+        if low <= 0 and abs(x) <= 1e-14 * (high - low):  # zero, but for rounding
+            return "0"
+        if 9e-5 <= abs(x) < 1e6:
+            return f"{x:,.8g}".replace("-", "\N{MINUS SIGN}")
+        mantissa, _, power = f"{x:.6e}".partition("e")
+        return f"{float(mantissa):g}e{int(power)}".replace("-", "\N{MINUS SIGN}")
 
 
 def on_time_axis(clock: Clock, times: ArrayLike) -> Any:
@@ -123,18 +127,20 @@ def time_axis(axes: Axes, clock: Clock, first: float, last: float, ticks: int = 
         axes.xaxis.set_major_locator(dates.MonthLocator(range(1, 13, months), tz="UTC"))
     else:
         axes.xaxis.set_major_locator(dates.YearLocator(math.ceil(days / 365 / ticks), tz="UTC"))
-    pattern = "%b %Y" if days > 300 else "%d %b"
+    pattern = "%d %b" if stride else "%b %Y"
     axes.xaxis.set_major_formatter(dates.DateFormatter(pattern, tz="UTC", usetex=False))
     years = dict.fromkeys(str(day)[:4] for day in clock.instant([first, last - 1e-4]))
-    return f"Date ({' to '.join(years)})"
+    return f"Date ({' to '.join(years)})" if stride else "Date"
 
 
 def finish(axes: Axes, xlabel: str, ylabel: str, title: str = "") -> None:
     """Label a `panel`, and set its legend between the title and the axes."""
     style_axes(axes, xlabel, ylabel)
-    axes.yaxis.set_major_formatter(ticker.FuncFormatter(tick_text))
+    if axes.get_yscale() == "linear" and len(axes.get_yticks()) > 5:
+        axes.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(_PlainTicks())
     if title:
-        axes.annotate(title, (0, 1), (0, 30), "axes fraction", "offset points", weight="bold")
+        axes.annotate(title, (0, 1), (0, 30), "axes fraction", "offset points", **HEADING)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(
             loc="lower left",
@@ -142,6 +148,7 @@ def finish(axes: Axes, xlabel: str, ylabel: str, title: str = "") -> None:
             ncols=3,
             fontsize=7.5,
             frameon=False,
+            labelcolor=INK,
             borderpad=0,
             borderaxespad=0.4,
             labelspacing=0.25,

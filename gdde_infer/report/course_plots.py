@@ -21,7 +21,7 @@ def reproduction(run: Run, analysis: Analysis, counts: Counts, r_t: Array) -> Fi
     band(axes, x, levels, "50% credible", "middle")
     axes.plot(x, levels[2], color=style.BLUE, linewidth=1.2, label="Median")
     axes.axhline(1, color=style.INK, linewidth=0.8)
-    draw_steps(axes, analysis)
+    draw_steps(axes, analysis, 0, days[-1] + 0.5)
     if days[-1] > counts.end[-1]:
         end = on_time_axis(analysis.clock, counts.end[-1])
         axes.axvline(end, color=style.INK, linewidth=0.9, linestyle=":", label="End of the data")
@@ -49,16 +49,18 @@ def forecast(run: Run, analysis: Analysis, counts: Counts, ahead: Array) -> Figu
     """Counts to come, beside the posteriors of the peak's time and of the final size."""
     figure = style.new_figure(2 * COLUMN, 3.4, arrange=False)
     ends = run.groups["predictions"]["period"].to_numpy()
+    # The main figure has every count; here an early peak would flatten what is to come.
+    recent = min(len(counts), max(len(ends), 14))
     whole = Counts(
-        np.concatenate([counts.start, counts.end[-1:], ends[:-1]]),
-        np.concatenate([counts.end, ends]),
-        np.concatenate([counts.value, np.full(len(ends), np.nan)]),
+        np.concatenate([counts.start[-recent:], counts.end[-1:], ends[:-1]]),
+        np.concatenate([counts.end[-recent:], ends]),
+        np.concatenate([counts.value[-recent:], np.full(len(ends), np.nan)]),
     )
     axes, periods = panel(figure, height=3.4), Periods(analysis, whole)
     if (fitted := pooled(run, "posterior", "expected_cases")) is not None:
-        x, levels = periods.curve(quantiles(fitted), slice(len(counts)))
+        x, levels = periods.curve(quantiles(fitted[:, -recent:]), slice(recent))
         axes.plot(x, levels[2], color=style.GREY, linewidth=1, label="Fitted")
-    x, levels = periods.curve(quantiles(ahead), slice(len(counts), None))
+    x, levels = periods.curve(quantiles(ahead), slice(recent, None))
     band(axes, x, levels, "95% prediction", "outer")
     band(axes, x, levels, "50% prediction", "middle")
     axes.plot(x, levels[2], color=style.BLUE, linewidth=1.2, label="Median forecast")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from gdde_infer.epidemic.model import Array
 from gdde_infer.epidemic.observations import Counts
@@ -27,7 +27,7 @@ class Periods:
 
     @property
     def uneven(self) -> bool:
-        return not self.prevalence and np.ptp(self.counts.end - self.counts.start) > 1e-6
+        return not self.prevalence and float(np.ptp(self.counts.end - self.counts.start)) > 1e-6
 
     @property
     def divisor(self) -> Array:
@@ -42,7 +42,7 @@ class Periods:
         if self.prevalence:
             return "Current cases (people)"
         length = 1 if self.uneven else round(float(self.counts.end[0] - self.counts.start[0]), 6)
-        return "Cases per " + {1: "day", 7: "week"}.get(length, f"{length:.3g} days")
+        return "Cases per " + {1.0: "day", 7.0: "week"}.get(length, f"{length:.3g} days")
 
     def curve(self, values: Array, part: slice = slice(None)) -> tuple[Array, Array]:
         """Points for rows of `values` over `part`: level across each period if lengths differ."""
@@ -106,20 +106,21 @@ def draw_observed(axes: Axes, periods: Periods, title: str) -> None:
         clip_on=False,
         label="Observed",
     )
-    if gaps := unobserved(fitted):
+    if gaps := [(a, b) for a, b in unobserved(fitted) if b > counts.start[0]]:
         spans = [(float(on_time_axis(clock, a)), b - a) for a, b in gaps]
         upright = axes.get_xaxis_transform()
         axes.broken_barh(
             spans, (0, 1), transform=upright, fc=style.PALE, zorder=0, label="No count"
         )
-    draw_steps(axes, periods.analysis)
+    draw_steps(axes, periods.analysis, counts.start[0], counts.end[-1])
     axes.set_ylim(bottom=0)
     xlabel = time_axis(axes, clock, counts.start[0], counts.end[-1])
     finish(axes, xlabel, periods.label, title)
 
 
-def draw_steps(axes: Axes, analysis: Analysis) -> None:
-    for k, time in enumerate(on_time_axis(analysis.clock, analysis.model.steps)):
+def draw_steps(axes: Axes, analysis: Analysis, first: float, last: float) -> None:
+    steps = [time for time in analysis.model.steps if first <= time <= last]
+    for k, time in enumerate(on_time_axis(analysis.clock, steps)):
         label = "" if k else "Transmission step"
         axes.axvline(time, color=style.GREY, linewidth=0.9, linestyle="--", label=label)
 
@@ -152,6 +153,7 @@ def draw_survival(axes: Axes, observed: Array, replicates: Array, source: str, t
         [first, *jumps], [1, *shares], where="post", color=style.INK, lw=1.1, label="Observed"
     )
     axes.set(xlim=(first, last), ylim=(0, 1.02), yticks=[0, 0.25, 0.5, 0.75, 1])
+    axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10], integer=True))
     finish(axes, "Serial interval (days)", "Share of intervals longer", title)
 
 

@@ -1,12 +1,14 @@
 """Picks from a run the draws, true values and parameters that a report shows."""
 
 import re
+from typing import Any
 
 import numpy as np
 
 from gdde_infer.epidemic.model import Array
 from gdde_infer.inference.run import Run
 from gdde_infer.inputs import Prior
+from gdde_infer.report.style import meaning
 
 MOST_PAIRED = 5
 MOST_PANELS = 16
@@ -22,7 +24,8 @@ def chains_of(run: Run, row: str) -> Array:
         ("log_likelihood", name.removeprefix("log_lik_")),
     ):
         if key in run.groups.get(group, ()):
-            return np.asarray(run.groups[group][key].to_numpy()[(..., *index)], dtype=float)
+            where: Any = (..., *index)
+            return run.groups[group][key].to_numpy()[where].astype(float)
     raise KeyError(row)
 
 
@@ -42,7 +45,7 @@ def quantiles(draws: Array) -> Array:
     return np.take_along_axis(ordered, places, axis=0)
 
 
-def thinned(draws: Array, most: int) -> Array:
+def thinned(draws: np.ndarray, most: int) -> np.ndarray:
     """Evenly through the rows, so that every chain has its share."""
     return draws[np.linspace(0, len(draws) - 1, min(most, len(draws))).astype(int)]
 
@@ -71,7 +74,8 @@ def paired_parameters(run: Run) -> list[str]:
     varying = [str(row) for row in run.summary.index[run.summary["sd"] > 0]]
     # With tau fixed, beta is only R0 on another scale.
     rate = ["beta"] if "tau" in free and {"R0", "beta"} & {*free} else []
-    wanted = ["R0", "tau", "j", "tau_E", "j_E", "eps", *rate, *free]
+    added = [row for row in free if not meaning(row)]
+    wanted = ["R0", "tau", "j", "tau_E", *added, "step_1", "j_E", "eps", *rate, *free]
     chosen = [row for row in dict.fromkeys(wanted) if row in varying][:MOST_PAIRED]
     return [row for row in varying if row in chosen]
 

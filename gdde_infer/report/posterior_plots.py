@@ -11,12 +11,11 @@ from gdde_infer.epidemic.model import Array
 from gdde_infer.inference.run import Run
 from gdde_infer.inputs import Prior
 from gdde_infer.report import style
-from gdde_infer.report.axes import COLUMN, Scale, panel_grid, place
+from gdde_infer.report.axes import COLUMN, HEADING, Scale, panel_grid, place
 from gdde_infer.report.draws import chains_of, thinned, true_value
 
-POINTS = 1500
+POINTS = 4000
 SHADES = colormaps["viridis"](np.linspace(0, 1, 12))
-_TRUTH = {"color": style.VERMILION, "linewidth": 1.2}
 
 
 def draw_pairs(figure: Figure, run: Run, rows: list[str], title: str) -> None:
@@ -25,36 +24,37 @@ def draw_pairs(figure: Figure, run: Run, rows: list[str], title: str) -> None:
     truths = [true_value(run, row) for row in rows]
     scales = [Scale.of(values, truth) for values, truth in zip(draws, truths, strict=True)]
     size, last = (COLUMN - 0.92) / len(rows), len(rows) - 1
+    ticks = 5 if len(rows) < 3 else 3
     for down, across in zip(*np.tril_indices(len(rows)), strict=True):
         axes = place(figure, 0.8 + across * size, 0.34 + down * size, size - 0.07, size - 0.07)
-        scales[across].apply(axes, "x", labelled=down == last)
+        scales[across].apply(axes, "x", ticks, labelled=down == last)
         ylabel = _label(run, rows[down]) if down and not across else ""
         if down == across:
             _histogram(axes, draws[down], scales[down], truths[down])
             axes.set_ylim(bottom=0)
             ylabel = "" if down else "Density"
         else:
-            scales[down].apply(axes, "y", labelled=not across)
+            scales[down].apply(axes, "y", ticks, labelled=not across)
             _cloud(axes, draws[across], draws[down], scales[across], scales[down])
             if truths[across] is not None and truths[down] is not None:
-                cross = {"markersize": 7, "markeredgecolor": "white", "markeredgewidth": 0.7}
-                axes.plot(truths[across], truths[down], "X", color=style.VERMILION, **cross)
+                point = np.array([truths[across], truths[down]])
+                axes.plot(*point, "X", color=style.VERMILION, ms=7, mec="white", mew=0.7)
         style.style_axes(axes, _label(run, rows[across]) if down == last else "", ylabel)
         axes.yaxis.set_label_coords(-0.56 / (size - 0.07), 0.5)
         if down == last and len(rows) > 3:
             axes.tick_params("x", labelrotation=45, labelsize=7, pad=0)
             axes.xaxis.set_label_coords(0.5, -0.42 / (size - 0.07))
     width, height = figure.get_size_inches()
-    figure.text(0.8 / width, 1 - 0.2 / height, title, weight="bold")
+    figure.text(0.8 / width, 1 - 0.2 / height, title, **HEADING)
     if last:
         key = place(figure, 3.6, 0.62, 1.1, 0.1)
         key.pcolormesh(np.arange(len(SHADES))[None], cmap="viridis")
         key.set(xticks=[1, len(SHADES) - 1], xticklabels=["low", "high"], yticks=[])
-        key.tick_params(length=0, labelsize=7.5)
+        key.tick_params(length=0, labelsize=7.5, labelcolor=style.INK)
         key.spines[:].set_visible(False)
-        key.annotate("Joint density", (0, 1.4), xycoords="axes fraction", size=8)
+        key.annotate("Joint density", (0, 1.4), xycoords="axes fraction", size=8, color=style.INK)
     if any(truth is not None for truth in truths):
-        mark = Line2D([], [], marker="X" if last else "", label="True value", **_TRUTH)  # type: ignore[arg-type]
+        mark = Line2D([], [], marker="X" if last else "", label="True value", color=style.VERMILION)
         anchor = (3.52 / width, 1 - 0.92 / height)
         style.legend(figure, handles=[mark], loc="upper left", bbox_to_anchor=anchor, borderpad=0)
 
@@ -113,7 +113,7 @@ def ranks(run: Run, rows: list[str]) -> Figure:
         axes.hlines(floors + even, 0, 100, color=style.INK, linewidth=0.6, linestyle="--")
         axes.set(xlim=(0, 100), xticks=[0, 50, 100], ylim=(0.45, count + 0.5))
         axes.set_yticks(range(1, count + 1, 1 + count // 7))
-        style.style_axes(axes, f"Rank of {_label(run, row).split(' (')[0]} (%)", "Chain")
+        style.style_axes(axes, f"{_label(run, row).split(' (')[0]}: rank (%)", "Chain")
     even_line = Line2D([], [], color=style.INK, linewidth=0.8, linestyle="--")
     style.legend(figure, handles=[even_line], labels=["If chains agree"], loc="upper left")
     return figure
@@ -163,10 +163,16 @@ def _histogram(axes: Axes, draws: Array, scale: Scale, truth: float | None) -> f
 
 def _cloud(axes: Axes, x: Array, y: Array, across: Scale, up: Scale) -> None:
     finite = np.isfinite(x) & np.isfinite(y)
+    small = axes.get_position().height < 0.25
     x, y = x[finite], y[finite]
     shade = np.rint(density_at(across.even(x), up.even(y)) * (len(SHADES) - 1))
     x, y, shade = thinned(np.stack([x, y, shade], axis=1), POINTS).T
+    # Of draws that would all but hide each other, one is enough.
+    spots = np.searchsorted(across.edges(48), x) * 50 + np.searchsorted(up.edges(48), y)
+    kept = np.unique(spots, return_index=True)[1] if small else slice(None)
+    x, y, shade = x[kept], y[kept], shade[kept]
+    size = 1.9 if small else 2.6
     # One line of markers for each shade draws far faster than a scatter of many colours.
     for k, colour in enumerate(SHADES):
-        dots = {"marker": "o", "markersize": 1.9, "markeredgewidth": 0, "linestyle": ""}
-        axes.add_artist(Line2D(x[shade == k], y[shade == k], color=colour, **dots))  # type: ignore[arg-type]
+        dots = Line2D(x[shade == k], y[shade == k], color=colour, marker="o", ms=size, mew=0, ls="")
+        axes.add_artist(dots)

@@ -24,6 +24,7 @@ NAMES = (
     "prior_predictive",
 )
 MOST_REPLICATED = 6
+MOST_PRIORS = 24
 _SAMPLER_CHECKS = {"r_hat", "ess_bulk", "ess_tail", "divergences", "tree_depth", "e_bfmi", "modes"}
 
 
@@ -52,7 +53,7 @@ def _epidemic(run: Run, analysis: Analysis) -> dict[str, Figure]:
             found["weekday"] = course_plots.weekdays(run, effects)
         if (ahead := pooled(run, "predictions", "cases")) is not None:
             found["forecast"] = course_plots.forecast(run, analysis, counts, ahead)
-    free = {name: analysis.priors[name] for name in draws.free_parameters(run)}
+    free = {name: analysis.priors[name] for name in draws.free_parameters(run)[:MOST_PRIORS]}
     if priors := {name: prior for name, prior in free.items() if isinstance(prior, Prior)}:
         found["prior_posterior"] = posterior_plots.prior_posterior(run, priors)
     if "prior_predictive" in run.groups:
@@ -124,4 +125,8 @@ def _times(run: Run, size: int) -> tuple[str, Array]:
         and values.shape == (size,)
         and np.all(np.diff(values) > 0)
     ]
-    return candidates[0] if len(candidates) == 1 and size > 1 else ("Index", np.arange(size) + 1.0)
+    return (
+        candidates[0]
+        if len(candidates) == 1 and size > 1
+        else ("Index", np.linspace(1, size, size))
+    )

@@ -17,9 +17,9 @@ from gdde_infer.report.assumptions import assumptions, data_in_words
 from gdde_infer.report.axes import COLUMN
 from gdde_infer.report.data_plots import Periods, unobserved
 from gdde_infer.report.page import render
-from gdde_infer.report.run_figures import NAMES, draw_figures
+from gdde_infer.report.run_figures import MOST_PRIORS, NAMES, draw_figures
 from gdde_infer.report.style import Picture, save_figure
-from gdde_infer.report.words import estimates_in_words
+from gdde_infer.report.words import caveats, estimates_in_words
 
 PAGE = "report.html"
 _OWNED = (PAGE, *(f"figures/{name}.{kind}" for name in NAMES for kind in ("png", "pdf")))
@@ -39,7 +39,8 @@ def write_report(
     holds files of its own needs `force`.
     """
     if not isinstance(run, Run):
-        run, out = load_run(run), run if out is None else out
+        out = run if out is None else out
+        run = load_run(run)
     if out is None:
         raise InputError("This run is in memory. Give `out`, the folder to write its report in.")
     out = Path(out)
@@ -72,11 +73,13 @@ def page_text(run: Run, pictures: dict[str, Picture]) -> str:
         analysis=analysis,
         pictures=pictures,
         statements=estimates_in_words(run),
+        caveats=caveats(run),
         summary=tables.summary_table(run),
         facts=tables.record_facts(run),
         divergences=int(stats["diverging"].sum()),
         varying=run.summary[run.summary["sd"] > 0],
         paired=draws.paired_parameters(run),
+        most={"ranks": draws.MOST_PANELS, "priors": MOST_PRIORS},
         free=draws.free_parameters(run),
         **(_epidemic_context(run, analysis) if analysis else {}),
     )

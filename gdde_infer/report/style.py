@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
+from PIL import Image, ImageOps
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -37,11 +37,11 @@ _QUANTITIES = {
     "eps": ("ε", "fraction infected at time zero", ""),
     "reporting": ("", "fraction of cases reported", ""),
     "immune": ("", "fraction immune at time zero", ""),
-    "phi": ("φ", "negative binomial size; larger is closer to Poisson", ""),
+    "phi": ("φ", "negative binomial size", ""),
     "walk_sd": ("", "SD of the weekly change in log transmission", ""),
     "weekday_sd": ("", "SD of the log weekday effects", ""),
     "growth_rate": ("", "initial growth rate", "per day"),
-    "doubling_time": ("", "initial doubling time; negative for halving", "days"),
+    "doubling_time": ("", "initial doubling time; if negative, halving", "days"),
     "infectious_period_mean": ("", "mean infectious period", "days"),
     "infectious_period_sd": ("", "SD of the infectious period", "days"),
     "latent_period_mean": ("", "mean latent period", "days"),
@@ -57,7 +57,10 @@ _QUANTITIES = {
 _NUMBERED = {
     r"step_(\d+)": "factor on transmission at step {}",
     r"R0_after_step_(\d+)": "R₀ with the transmission after step {}",
-    r"weekday\[(\d)\]": "factor on counts for weekday {}; Monday is 1",
+    **{
+        rf"weekday\[({k + 1})\]": f"factor on {day}day's counts"
+        for k, day in enumerate(("Mon", "Tues", "Wednes", "Thurs", "Fri", "Satur", "Sun"))
+    },
     r"walk\[(\d+)\]": "change {} in log transmission",
 }
 
@@ -70,6 +73,15 @@ class Picture:
     strips: tuple[str, ...]  # data URIs, from left to right
     width: int  # of one strip, in CSS pixels
     height: int
+
+
+class _ShownFigure(Figure):
+    """A notebook shows a plain Figure only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=100, facecolor="white")
+        return buffer.getvalue()
 
 
 def label(name: str) -> str:
@@ -96,7 +108,7 @@ def plain(text: object, longest: int = 60) -> str:
 def new_figure(width: float, height: float, *, arrange: bool = True) -> Figure:
     """Sizes are inches. Without `arrange` the caller places the axes, which is much quicker."""
     layout: Any = "constrained" if arrange else "none"
-    figure = Figure((width, height), facecolor="white", layout=layout)
+    figure = _ShownFigure((width, height), facecolor="white", layout=layout)
     FigureCanvasAgg(figure)
     return figure
 
@@ -141,9 +153,15 @@ def save_figure(figure: Figure, folder: Path, name: str, strips: int = 1) -> Pic
     (folder / f"{name}.png").write_bytes(whole)
     step = image.width // strips
     boxes = [(k * step, 0, (k + 1) * step, image.height) for k in range(strips)]
-    parts = [whole] if strips == 1 else [_png(image.crop(box)) for box in boxes]
+    parts = [whole] if strips == 1 else [_png(_trimmed(image.crop(box))) for box in boxes]
     uris = tuple("data:image/png;base64," + base64.b64encode(part).decode() for part in parts)
     return Picture(name, uris, round(step * 100 / DPI), round(image.height * 100 / DPI))
+
+
+def _trimmed(strip: Image.Image) -> Image.Image:
+    """Without the blank below its last panel, which would be a gap once the strips are stacked."""
+    drawn = ImageOps.invert(strip).getbbox()
+    return strip.crop((0, 0, strip.width, min(drawn[3] + 12, strip.height) if drawn else 1))
 
 
 def _png(image: Image.Image) -> bytes:

@@ -32,7 +32,9 @@ def summary_table(run: Run) -> Table:
         if run.analysis and meaning(label):
             label = Markup('{} <span class="meaning">{}</span>').format(label, meaning(label))
         if row["sd"] == 0:
-            cells = [number(row["median"]), "fixed", *[""] * 6]
+            priors = run.analysis.priors if run.analysis else {}
+            kind = "fixed" if isinstance(priors.get(str(name)), float | int) else "constant"
+            cells = [number(row["median"]), kind, *[""] * 6]
         else:
             cells = [
                 *(number(row[column]) for column in ("median", "q025", "q975", "mean", "sd")),

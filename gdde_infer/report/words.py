@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gdde_infer.delays import erlang_shape
 from gdde_infer.inference.run import Run
 from gdde_infer.inputs import Analysis, Clock
 from gdde_infer.inputs.notes import counted, listed
@@ -15,11 +16,23 @@ from gdde_infer.report.page import number
 from gdde_infer.report.style import meaning
 
 _HEDGES = {
-    "not_identified": "The data cannot identify {}, so this owes much to the prior.",
+    "not_identified": "The data cannot identify {}, so this rests on the prior.",
     "bound": "The prior cuts off {} at a bound, so this depends on that bound.",
     "prior_conflict": "The prior and the data disagree about {}.",
     "weakly_identified": "The data say little about {}, so the prior matters here.",
 }
+_CAVEATS = {
+    ("overdispersion", "curve", "intervals_narrow", "intervals_mean"): (
+        "The model does not match the data, so these may be biased and their intervals too narrow."
+    ),
+    ("grid", "approximation"): "Numerical error moves these estimates.",
+    ("modes",): "The posterior has more than one mode, which a median and an interval hide.",
+    ("r_hat", "ess_bulk", "ess_tail", "divergences", "e_bfmi"): (
+        "The sampler had trouble, so another run may give different numbers."
+    ),
+}
+# Counts show the growth rate, which gives R only with the length of a generation.
+_BEHIND_R = ["R0", "beta", "tau", "tau_E"]
 _PERIODS = {
     "latent": ("Latent period", "latent_period"),
     "infectious": ("Infectious period", "infectious_period"),
@@ -45,6 +58,12 @@ def estimates_in_words(run: Run) -> list[Statement]:
     ]
 
 
+def caveats(run: Run) -> list[str]:
+    """Findings that bear on every estimate, whichever parameter they name."""
+    checks = {finding.check for finding in run.findings if finding.level != "note"}
+    return [text for names, text in _CAVEATS.items() if checks.intersection(names)]
+
+
 def moment(clock: Clock, time: float) -> str:
     """Days from time zero, as a date or as a time on the user's axis."""
     if not clock.dated:
@@ -64,11 +83,10 @@ Sentences = Iterator[tuple[str, str, list[str]]]
 def _transmission(run: Run, analysis: Analysis) -> Sentences:
     if "R0" not in run.summary.index:
         return
-    rate = ["R0", "beta"]
     changing = " at the start" if len(analysis.model.changes) else ""
     text = f"R₀ is {_value(run, 'R0')}{changing}, with a transmission rate β of "
-    yield "Reproduction number", f"{text}{_value(run, 'beta', ' per day')}.", rate
-    yield "Early growth", _growth(run), rate
+    yield "Reproduction number", f"{text}{_value(run, 'beta', ' per day')}.", _BEHIND_R
+    yield "Early growth", _growth(run), ["R0", "beta"]
     for name, time in zip(analysis.model.step_names, analysis.model.steps, strict=True):
         text = f"Transmission is multiplied by {_value(run, name)}"
         if (after := f"R0_after_{name}") in run.summary.index:
@@ -78,7 +96,7 @@ def _transmission(run: Run, analysis: Analysis) -> Sentences:
         below = _chance(np.mean(chains_of(run, "R_latest") < 1))
         when = moment(analysis.clock, analysis.counts.end[-1] - 1e-4)
         text = f"On {when}, R(t) is {_value(run, 'R_latest')}; it is below 1 with probability"
-        yield "At the end of the data", f"{text} {below}.", [*rate, "reporting", "immune"]
+        yield "Latest R(t)", f"{text} {below}.", [*_BEHIND_R, "reporting", "immune"]
 
 
 def _growth(run: Run) -> str:
@@ -101,8 +119,11 @@ def _delays(run: Run, analysis: Analysis) -> Sentences:
     for delay, (mean, shape) in analysis.model.delays.items():
         if mean in run.summary.index:
             topic, stem = _PERIODS[delay]
-            text = f"{_mean_and_sd(run, stem)}; its shape {shape} is {_value(run, shape)}."
-            yield topic, text, [mean, shape]
+            text = f"{_mean_and_sd(run, stem)}; its shape {shape} is {_value(run, shape)}"
+            given = run.summary.loc[shape, "median"]
+            if analysis.method == "erlang" and erlang_shape(given) != given:
+                text += f", rounded to {erlang_shape(given)}"
+            yield topic, f"{text}.", [mean, shape]
             generation += [mean, shape] if delay != "report" else []
     yield "Generation interval", f"{_mean_and_sd(run, 'generation_interval')}.", generation
 
@@ -116,7 +137,7 @@ def _course(run: Run, analysis: Analysis) -> Sentences:
     ahead = pooled(run, "predictions", "cases")
     if ahead is None or analysis.counts is None:
         return
-    clock, rests_on = analysis.clock, ["R0", "beta", "reporting", "immune"]
+    clock, rests_on = analysis.clock, [*_BEHIND_R, "reporting", "immune"]
     horizon = float(run.groups["predictions"]["period"][-1])
     end = moment(clock, horizon - 1e-4)
     prevalence = analysis.model.event == "prevalence"
@@ -155,6 +176,8 @@ def _others(run: Run, analysis: Analysis) -> Sentences:
     if "eps" in free and analysis.counts is not None:
         people = _value(run, "eps", " people", lambda x: number(x * analysis.model.population, 2))
         text = f"The epidemic starts on {moment(analysis.clock, 0)} from {people}."
+        if run.summary.loc["eps", "q975"] * analysis.model.population < 1:
+            text += " Less than one person suggests that it took hold later."
         yield "Seeding", text, ["eps"]
     for name in free:
         if not meaning(name):
@@ -164,7 +187,8 @@ def _others(run: Run, analysis: Analysis) -> Sentences:
 def _value(run: Run, row: str, unit: str = "", show: Callable[[float], str] = number) -> str:
     low, median, high, sd = run.summary.loc[row, ["q025", "median", "q975", "sd"]]
     if sd == 0:
-        return f"{show(median)}{unit} (assumed)"
+        text = re.sub(r"(\.\d*?[1-9])0+$|\.0+$", r"\1", show(median))
+        return f"{text}{unit} (assumed)"
     return _interval([low, median, high], show, unit)
 
 
@@ -173,7 +197,7 @@ def _interval(levels: list[float], show: Callable[[float], str], unit: str = "")
     return f"{median}{unit}" + ("" if low == high else f" ({low} to {high})")
 
 
-def _chance(share: float) -> str:
+def _chance(share: float | np.floating) -> str:
     """Draws cannot show that anything is certain."""
     return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
 
