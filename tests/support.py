@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from gdde_infer import load_analysis
+from gdde_infer.codegen.data import WEEKDAY_CONTRASTS, walk_information
 from gdde_infer.codegen.program import generate
 from gdde_infer.codegen.resolution import choose_resolution
 from gdde_infer.epidemic.observations import Counts
@@ -56,13 +57,11 @@ def target_at(analysis, values, engine="embedded"):
 
 
 def position(target, values):
-    from gdde_infer.codegen.data import WEEKDAY_CONTRASTS
-
     known = {n: p for n, p in target.analysis.priors.items() if isinstance(p, float)}
     known |= guess.with_transmission(dict(values)) | guess.constants(target.analysis)
     raw = {c.raw: c.position(known) for c in target.source.coordinates}
     if "walk" in values:
-        raw["walk_raw"] = np.array(values["walk"]) / known["walk_sd"]
+        raw["walk_raw"] = values["walk"] * np.sqrt(known["walk_sd"] ** -2 + walk_information(target.analysis))
     if "weekday" in values:
         raw["weekday_raw"] = np.log(values["weekday"]) @ WEEKDAY_CONTRASTS / known["weekday_sd"]
     return target.local.unconstrain(raw)

@@ -9,6 +9,7 @@ from scipy import linalg
 
 from gdde_infer.codegen.resolution import Resolution, all_periods
 from gdde_infer.delays.generation import split_rule
+from gdde_infer.epidemic.model import Array
 from gdde_infer.epidemic.renewal import Grid
 from gdde_infer.epidemic.windows import Spacing, gauss_rule, pair_rule, spline_matrix
 from gdde_infer.errors import InputError
@@ -31,6 +32,17 @@ def stan_data(
     return data | dict(constants)
 
 
+def walk_information(analysis: Analysis) -> Array:
+    """Roughly the precision of the log total count in the second week after each change."""
+    counts, starts = analysis.counts, np.array(analysis.model.walk)[:, None] + 7
+    assert counts is not None
+    within = (counts.end > starts) & (counts.end <= starts + 7) & counts.observed
+    total = within @ np.nan_to_num(counts.value)
+    if analysis.model.family == "poisson":
+        return total
+    return total / (1 + total / (10 * np.maximum(within.sum(axis=1), 1)))  # as if phi were 10
+
+
 def _count_data(analysis: Analysis, grid: Grid) -> dict[str, Any]:
     model, periods = analysis.model, all_periods(analysis)
     overlap = grid.overlap(periods, model.event == "prevalence")
@@ -50,6 +62,8 @@ def _count_data(analysis: Analysis, grid: Grid) -> dict[str, Any]:
     }
     if len(model.changes):
         data |= {"changes": len(model.changes), "passed": grid.passed(model.changes)}
+    if model.walk:
+        data |= {"weeks": len(model.walk), "walk_information": walk_information(analysis)}
     if model.weekday:
         data["weekday_of"] = grid.weekdays(model.first_weekday) + 1
         data["weekday_contrasts"] = WEEKDAY_CONTRASTS

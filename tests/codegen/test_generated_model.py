@@ -138,13 +138,19 @@ def python_log_density(target, q):
     """Priors, likelihood and a numerical Jacobian, none of them from the Stan code."""
     analysis, names = target.analysis, [c.name for c in target.source.coordinates]
 
-    def natural(x):
-        values = target.local.evaluate(np.append(x, q[len(names) :]))
-        return np.array([values[name] for name in names])
+    # The weekday coordinates come last, and are standard normal by definition.
+    size = len(names) + len(analysis.model.walk)
 
-    jacobian = central_differences(natural, q[: len(names)], 1e-4)
-    total = np.linalg.slogdet(jacobian)[1] - np.sum(q[len(names) :] ** 2) / 2
-    for name, x in zip(names, natural(q[: len(names)]), strict=True):
+    def natural(x):
+        values = target.local.evaluate(np.append(x, q[size:]))
+        return np.append([values[name] for name in names], values.get("walk", []))
+
+    at = natural(q[:size])
+    jacobian = central_differences(natural, q[:size], 1e-4)
+    total = np.linalg.slogdet(jacobian)[1] - np.sum(q[size:] ** 2) / 2
+    if analysis.model.walk:
+        total += stats.norm.logpdf(at[len(names) :], 0, at[names.index("walk_sd")]).sum()
+    for name, x in zip(names, at, strict=False):
         prior = analysis.priors[name]
         total += np.log(np.diff(prior.cdf([x * (1 - 1e-4), x * (1 + 1e-4)]))[0] / x)
     values, model = target.parameters_at(q[None]), analysis.model
