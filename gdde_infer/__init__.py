@@ -21,6 +21,7 @@ _HOMES = {
     "simulate": "inference.simulating",
     "solve": "solvers",
     "stan_program": "inference.calls",
+    "write_report": "report.run_report",
 }
 __all__ = sorted(_HOMES)
 

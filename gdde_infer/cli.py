@@ -134,6 +134,14 @@ def fit(
     _finish(run.verdict, strict)
 
 
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A saved run.")]) -> None:
+    """Write report.html and figures/ in a run's folder."""
+    from gdde_infer.report.run_report import write_report
+
+    print(write_report(folder))
+
+
 def _say(lines: Iterable[Any]) -> None:
     for line in lines:
         print(line, file=sys.stderr)

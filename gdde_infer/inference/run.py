@@ -27,7 +27,8 @@ OWNED = (
     "model.stan",
     "forecast.csv",
     "report.html",
-    "figures",
+    "figures/*.png",
+    "figures/*.pdf",
 )
 
 
