@@ -31,9 +31,10 @@ Entry = tuple[str, str, Callable[[], Array], float]
 
 
 def timed(call: Callable[[], Any], budget: float = 0.1) -> tuple[Any, float]:
-    """The result, and the best time of up to seven calls within the budget."""
+    """The result, and the best time of up to seven calls within the budget, which stretches to
+    allow a second call."""
     seconds: list[float] = []
-    while len(seconds) < 7 and sum(seconds) < budget:
+    while len(seconds) < 7 and sum(seconds) < (5 * budget if len(seconds) < 2 else budget):
         start = time.perf_counter()
         result = call()
         seconds.append(time.perf_counter() - start)

@@ -18,6 +18,7 @@ from gdde_infer.solvers.published import PublishedQuadrature
 from gdde_infer.solvers.solution import Solution
 from gdde_infer.solvers.terms import Delayed, History
 from gdde_infer.solvers.tolerance import Tolerance
+from gdde_infer.solvers.uniform import solve_uniform
 
 METHODS = ("fcrk", *APPROXIMATIONS)
 QUADRATURES = ("moments", "paper")
@@ -51,7 +52,7 @@ def solve(
     method: `fcrk`, or an ODE reduction: `erlang`, `fixed`, `smoothed` or `phase_type`.
     rtol, atol: the error allowed in a step. By default rtol is 1e-6, and atol is rtol / 1000 of
         each component's first size.
-    step: a fixed step for `fcrk`, in place of tolerances.
+    step: a fixed step for `fcrk`, in place of tolerances. It is shortened to fit the span.
     initial: x at the start, if that is not where the history ends.
     breaks: times at which rhs or a delay's input jumps.
     quadrature: for `fcrk`, `moments`, or `paper` for the published rule, which needs `step` and
@@ -93,7 +94,10 @@ def solve(
             return PublishedQuadrature(*arguments, spacing, every_node=chained)
 
         if step is not None:
-            return fcrk.Fixed(problem, memory, max_steps, step).run()
+            fcrk.check_step(problem, step, max_steps)
+            count = fcrk.step_count(problem.edges[-1] - problem.edges[0], step)
+            quick = solve_uniform(problem, count) if quadrature == "moments" else None
+            return quick or fcrk.Fixed(problem, memory, max_steps, step).run()
         tolerance = Tolerance.of(problem, rtol, atol)
         if method == "fcrk":
             return fcrk.Adaptive(problem, memory, max_steps, tolerance).run()

@@ -76,6 +76,26 @@ class _March:
         raise failures.blow_up(stepper.origin + time, stepper.work[0], advice)
 
 
+def check_step(problem: Problem, step: float, max_steps: int) -> None:
+    span = problem.edges[-1] - problem.edges[0]
+    for channel in problem.channels:
+        limit = min(channel.kernel.mean, 2 * math.sqrt(channel.kernel.variance))
+        if min(step, span) > limit:
+            raise SolverError(
+                f"A step of {step:g} is too coarse for the kernel of {channel.kernel}. Use one "
+                f"below {limit:.3g} (its mean, or two standard deviations), or give rtol."
+            )
+    if span / step > max_steps:
+        raise SolverError(
+            f"A step of {step:g} needs more than {max_steps:,} steps. Raise step or max_steps."
+        )
+
+
+def step_count(length: float, step: float) -> int:
+    """The fewest equal steps that are no longer than `step`, give or take round-off."""
+    return max(1, math.ceil(length / step - 1e-9))
+
+
 class Fixed(_March):
     def __init__(
         self,
@@ -84,26 +104,14 @@ class Fixed(_March):
         max_steps: int,
         step: float,
     ) -> None:
-        span = problem.edges[-1] - problem.edges[0]
-        for channel in problem.channels:
-            limit = min(channel.kernel.mean, 2 * math.sqrt(channel.kernel.variance))
-            if min(step, span) > limit:
-                raise SolverError(
-                    f"A step of {step:g} is too coarse for the kernel of {channel.kernel}. Use one "
-                    f"below {limit:.3g} (its mean, or two standard deviations), or give rtol."
-                )
-        if span / step > max_steps:
-            raise SolverError(
-                f"A step of {step:g} needs more than {max_steps:,} steps. Raise step or max_steps."
-            )
         super().__init__(problem, quadrature, max_steps)
         self.step, self.peak = step, float(problem.sizes.max())
 
     def segment(self, length: float) -> None:
-        stepper, count = self.stepper, max(1, math.ceil(length / self.step - 1e-9))
+        stepper, count = self.stepper, step_count(length, self.step)
+        step = length / count
         for k in range(count):
-            time = k * self.step
-            step = self.step if k < count - 1 else length - time
+            time = k * step
             try:
                 stepper.attempt(time, step)
             except OverflowError:

@@ -71,7 +71,7 @@ class _Sampler:
 
     def values(self, times: list[float]) -> Array:
         try:
-            return np.array([self.past(time) for time in times], dtype=float)
+            return np.array(list(map(self.past, times)), dtype=float)
         except OverflowError:
             return np.full(len(times), np.inf)
 

@@ -31,7 +31,7 @@ _MERGE_RATIO = 1.5
 _TAYLOR = np.array(
     [np.linalg.inv(np.vander(node - STEP.points, increasing=True)) for node in STEP.points]
 )
-_STEP_MASSES = PANEL_WEIGHTS[:, None] * STEP.basis(PANEL.points)
+STEP_MASSES = PANEL_WEIGHTS[:, None] * STEP.basis(PANEL.points)
 _CUT = _INTEGRATE_RATIO / (_INTEGRATE_RATIO + 1)
 _SPLIT = [
     width * PANEL_WEIGHTS[:, None] * PANEL.basis(low + width * PANEL.points) / PANEL_WEIGHTS
@@ -64,18 +64,18 @@ class MomentQuadrature:
         self._split(-newest * 1e-3)
         low, _ = self.edges.pop()
         inputs = PANEL.basis(1 - (1 - STEP.points) * low / newest) @ values
-        self.initial = self._behind(np.zeros((1, 1)))[0] + self._within(-low)[4] @ inputs
+        self.initial = self.behind(np.zeros((1, 1)))[0] + self._within(-low)[4] @ inputs
         self.edges.append((low, 0.0))
 
     def window(self, time: float, step: float) -> tuple[Array, Array]:
         """The past's share of the output at nodes 1 to 4, and weights on the step's inputs."""
         self._split(_INTEGRATE_RATIO * step / 4)
-        return self._behind(time + step * _AHEAD), self._within(step)
+        return self.behind(time + step * _AHEAD), self._within(step)
 
     def append(self, time: float, step: float, inputs: Array) -> None:
         """Add a finished step to the past."""
         if step <= self.widest:
-            self._push(time, time + step, step * _STEP_MASSES.dot(inputs))
+            self._push(time, time + step, step * STEP_MASSES.dot(inputs))
         else:
             span = min(step, self.reach)
             count = math.ceil(span / self.widest)
@@ -91,8 +91,8 @@ class MomentQuadrature:
         self.nodes -= length
         self.edges = [(low - length, high - length) for low, high in self.edges]
 
-    def _density(self, times: Array) -> Array:
-        lags = times - self.nodes[: _SIZE * len(self.edges)]
+    def density(self, lags: Array) -> Array:
+        """The kernel at lags above zero, which it overwrites. This is the solver's inner loop."""
         lags *= 1 / self.kernel.mean
         log = np.log(lags)
         log *= self.kernel.shape - 1
@@ -101,8 +101,10 @@ class MomentQuadrature:
         log += self._log_scale
         return np.exp(log, out=log)
 
-    def _behind(self, times: Array) -> Array:
-        return self._density(times).dot(self.masses[: _SIZE * len(self.edges)])
+    def behind(self, times: Array) -> Array:
+        """The past's share of the output at these times, whose last axis has length 1."""
+        used = _SIZE * len(self.edges)
+        return self.density(times - self.nodes[:used]) @ self.masses[:used]
 
     def _within(self, step: float) -> Array:
         if step != self._last_step:
@@ -137,7 +139,8 @@ class MomentQuadrature:
         first = 0
         if now - edges[0][1] > self.reach:
             # A panel's share only falls from here on, since it is past the kernel's peak.
-            shares = np.abs(self.masses[: _SIZE * count].T) * self._density(np.array([now]))
+            used = _SIZE * count
+            shares = np.abs(self.masses[:used].T) * self.density(now - self.nodes[:used])
             shares = shares.reshape(-1, count, _SIZE).sum(axis=2)
             lost = (shares <= 1e-18 * shares.sum(axis=1, keepdims=True)).all(axis=0)
             while first < count - 1 and lost[first] and now - edges[first][1] > self.reach:
