@@ -87,7 +87,10 @@ class Scale:
             locators = [ticker.MaxNLocator(n, steps=[1, 2, 4, 5, 10]) for n in (most + 2, most)]
             choices = [np.asarray(one.tick_values(self.low, self.high)) for one in locators]
         inside = [ticks[(ticks >= self.low) & (ticks <= self.high)] for ticks in choices]
-        fitting = [ticks for ticks in inside if 2 <= len(ticks) <= most]
+        # A label at the very edge would run into that of the next panel.
+        low, high = self.edges(30)[[1, -2]]
+        inward = [ticks[(ticks >= low) & (ticks <= high)] for ticks in choices]
+        fitting = [ticks for ticks in (*inward, *inside) if 2 <= len(ticks) <= most]
         crowded = [ticks for ticks in inside if len(ticks) > most] or inside
         ticks = fitting[0] if fitting else crowded[-1]
         return [float(x) for x in ticks[:: max(math.ceil(len(ticks) / most), 1)]]
@@ -119,7 +122,7 @@ def time_axis(axes: Axes, clock: Clock, first: float, last: float, ticks: int = 
         axes.xaxis.set_major_formatter(ticker.FuncFormatter(lambda x, _: f"{x + 0.0:.10g}"))
         return "Time (days)"
     days = last - first
-    stride = next((n for n in (1, 2, 3, 7, 14, 21) if days <= n * ticks), None)
+    stride = next((n for n in (1, 2, 3, 7, 14, 21, 28) if days <= n * ticks), None)
     if stride:
         low, high = axes.get_xlim()
         axes.xaxis.set_major_locator(ticker.FixedLocator([*np.arange(np.ceil(low), high, stride)]))

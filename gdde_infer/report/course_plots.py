@@ -63,7 +63,10 @@ def forecast(run: Run, analysis: Analysis, counts: Counts, ahead: Array) -> Figu
     x, levels = periods.curve(quantiles(ahead), slice(recent, None))
     band(axes, x, levels, "95% prediction", "outer")
     band(axes, x, levels, "50% prediction", "middle")
-    axes.plot(x, levels[2], color=style.BLUE, linewidth=1.2, label="Median forecast")
+    axes.plot(
+        x, levels[2], color=style.BLUE, lw=1.2, zorder=3, clip_on=False, label="Median forecast"
+    )
+    axes.axvline(on_time_axis(analysis.clock, counts.end[-1]), color=style.INK, lw=0.9, ls=":")
     draw_observed(axes, periods, "Forecast")
 
     peak, size = (place(figure, COLUMN + 0.4 + 2.4 * k, 0.62, 1.95, 2.3) for k in range(2))
@@ -81,7 +84,7 @@ def forecast(run: Run, analysis: Analysis, counts: Counts, ahead: Array) -> Figu
 
     shares = 100 * chains_of(run, "final_size").ravel()
     scale = Scale.of(shares)
-    edges = scale.edges(25)
+    edges = Scale(max(scale.low, 0), min(scale.high, 100), scale.log).edges(25)
     size.stairs(np.histogram(shares, edges)[0], edges, fill=True, color=style.INNER_BAND)
     scale.apply(size, "x", ticks=4)
     size.set_yticks([])

@@ -25,10 +25,11 @@ def draw_pairs(figure: Figure, run: Run, rows: list[str], title: str) -> None:
     scales = [Scale.of(values, truth) for values, truth in zip(draws, truths, strict=True)]
     size, last = (COLUMN - 0.92) / len(rows), len(rows) - 1
     ticks = 5 if len(rows) < 3 else 3
+    labels = [_label(run, row, max(11, int(12 * size)), 2) for row in rows]
     for down, across in zip(*np.tril_indices(len(rows)), strict=True):
         axes = place(figure, 0.8 + across * size, 0.34 + down * size, size - 0.07, size - 0.07)
         scales[across].apply(axes, "x", ticks, labelled=down == last)
-        ylabel = _label(run, rows[down]) if down and not across else ""
+        ylabel = labels[down] if down and not across else ""
         if down == across:
             _histogram(axes, draws[down], scales[down], truths[down])
             axes.set_ylim(bottom=0)
@@ -39,8 +40,11 @@ def draw_pairs(figure: Figure, run: Run, rows: list[str], title: str) -> None:
             if truths[across] is not None and truths[down] is not None:
                 point = np.array([truths[across], truths[down]])
                 axes.plot(*point, "X", color=style.VERMILION, ms=7, mec="white", mew=0.7)
-        style.style_axes(axes, _label(run, rows[across]) if down == last else "", ylabel)
+        style.style_axes(axes, labels[across] if down == last else "", ylabel)
         axes.yaxis.set_label_coords(-0.56 / (size - 0.07), 0.5)
+        if "\n" in "".join(labels):  # two lines must fit where one did
+            axes.xaxis.label.set_fontsize(7)
+            axes.yaxis.label.set_fontsize(7)
         if down == last and len(rows) > 3:
             axes.tick_params("x", labelrotation=45, labelsize=7, pad=0)
             axes.xaxis.set_label_coords(0.5, -0.42 / (size - 0.07))
@@ -113,7 +117,7 @@ def ranks(run: Run, rows: list[str]) -> Figure:
         axes.hlines(floors + even, 0, 100, color=style.INK, linewidth=0.6, linestyle="--")
         axes.set(xlim=(0, 100), xticks=[0, 50, 100], ylim=(0.45, count + 0.5))
         axes.set_yticks(range(1, count + 1, 1 + count // 7))
-        style.style_axes(axes, f"{_label(run, row).split(' (')[0]}: rank (%)", "Chain")
+        style.style_axes(axes, f"{_label(run, row, 16).split(' (')[0]}: rank (%)", "Chain")
     even_line = Line2D([], [], color=style.INK, linewidth=0.8, linestyle="--")
     style.legend(figure, handles=[even_line], labels=["If chains agree"], loc="upper left")
     return figure
@@ -143,9 +147,13 @@ def traces(run: Run, rows: list[str]) -> Figure:
     return figure
 
 
-def _label(run: Run, row: str) -> str:
-    """Our symbols and units say nothing of the variables in a user's own program."""
-    return style.label(row) if run.analysis else style.plain(row, 24)
+def _label(run: Run, row: str, room: int = 20, lines: int = 1) -> str:
+    """A long name loses its middle, so that its index still tells it from its neighbours."""
+    # Our symbols and units say nothing of the variables in a user's own program.
+    text, most = style.label(row) if run.analysis else row, room * lines
+    if len(text) > most:
+        text = f"{text[: most - 8]}…{text[-7:]}"
+    return "\n".join(text[k : k + room] for k in range(0, len(text), room))
 
 
 def _histogram(axes: Axes, draws: Array, scale: Scale, truth: float | None) -> float:

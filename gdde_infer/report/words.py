@@ -96,7 +96,14 @@ def _transmission(run: Run, analysis: Analysis) -> Sentences:
         below = _chance(np.mean(chains_of(run, "R_latest") < 1))
         when = moment(analysis.clock, analysis.counts.end[-1] - 1e-4)
         text = f"On {when}, R(t) is {_value(run, 'R_latest')}; it is below 1 with probability"
-        yield "Latest R(t)", f"{text} {below}.", [*_BEHIND_R, "reporting", "immune"]
+        yield "Latest R(t)", f"{text} {below}.", _behind_course(analysis)
+
+
+def _behind_course(analysis: Analysis) -> list[str]:
+    """Once transmission has changed, its first value says little of what comes later."""
+    model = analysis.model
+    rate = [*model.step_names[-1:], "tau", "tau_E"] if len(model.changes) else _BEHIND_R
+    return [*rate, "reporting", "immune"]
 
 
 def _growth(run: Run) -> str:
@@ -137,7 +144,7 @@ def _course(run: Run, analysis: Analysis) -> Sentences:
     ahead = pooled(run, "predictions", "cases")
     if ahead is None or analysis.counts is None:
         return
-    clock, rests_on = analysis.clock, [*_BEHIND_R, "reporting", "immune"]
+    clock, rests_on = analysis.clock, _behind_course(analysis)
     horizon = float(run.groups["predictions"]["period"][-1])
     end = moment(clock, horizon - 1e-4)
     prevalence = analysis.model.event == "prevalence"
@@ -153,7 +160,8 @@ def _course(run: Run, analysis: Analysis) -> Sentences:
 
     peaks = chains_of(run, "peak_time")
     low, median, high = np.quantile(peaks, [0.025, 0.5, 0.975], method="nearest")
-    rising = f"still rising on {end} with probability {_chance(np.mean(peaks >= horizon - 1e-6))}"
+    chance = _chance(np.mean(peaks >= horizon - 1e-6))
+    rising = f"at their highest so far on {end} with probability {chance}"
     if median >= horizon - 1e-6:
         text = f"The peak may lie beyond the forecast: new infections are {rising}."
     else:
@@ -177,7 +185,7 @@ def _others(run: Run, analysis: Analysis) -> Sentences:
         people = _value(run, "eps", " people", lambda x: number(x * analysis.model.population, 2))
         text = f"The epidemic starts on {moment(analysis.clock, 0)} from {people}."
         if run.summary.loc["eps", "q975"] * analysis.model.population < 1:
-            text += " Less than one person suggests that it took hold later."
+            text += " Less than one person suggests that it took hold later, or cases were missed."
         yield "Seeding", text, ["eps"]
     for name in free:
         if not meaning(name):

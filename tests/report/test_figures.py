@@ -183,3 +183,17 @@ def test_users_text_is_not_mathematics(text, tmp_path):
     with Image.open(tmp_path / "one.png") as image:
         assert image.size == (3 * style.DPI, 2 * style.DPI)
     assert dict.copy(matplotlib.rcParams) == before
+
+
+def test_long_names_stay_apart_and_inside_the_figure(line_run):
+    name = "a_coefficient_with_a_very_long_name"
+    run = replace(
+        line_run,
+        summary=line_run.summary.rename(lambda row: row.replace("b[", f"{name}[")),
+        groups=line_run.groups | {"posterior": line_run.posterior.rename({"b": name})},
+    )
+    found = figures(run)
+    assert len({axes.get_xlabel() for axes in found["ranks"].axes}) == 3
+    for figure in found.values():
+        for axes in figure.axes:
+            assert figure.bbox.padded(1).count_contains(axes.get_tightbbox().get_points()) == 2

@@ -71,7 +71,7 @@ def test_growth(paper_run, judged, low, high, text):
     ("low", "high", "text"),
     [
         (10.2, 14.8, "peak on 14 March 2020 (12 March 2020 to 16 March 2020)."),
-        (10.2, 30, "to after the forecast ends). They are still rising on 29 March 2020"),
+        (10.2, 30, "to after the forecast ends). They are at their highest so far on 29"),
         (28, 28, "may lie beyond the forecast"),
     ],
 )
