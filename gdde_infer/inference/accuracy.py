@@ -33,7 +33,7 @@ class Discrepancy:
 
     @property
     def unreliable(self) -> bool:
-        """The weights are too uneven for the shifts to be more than a lower bound."""
+        """The weights are too uneven for the shifts to be trusted."""
         return self.spread > 2 or (self.spread > 0.3 and (self.pareto_k or 0) > 0.7)
 
     @property

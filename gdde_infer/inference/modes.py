@@ -91,8 +91,9 @@ def _curvature(log_density: LogDensity, position: Array) -> tuple[Array, bool]:
     """The inverse Hessian, and whether the point is a true peak."""
     size = len(position)
     axes = 1e-4 * np.eye(size)
-    # The second pass takes differences over half an SD, so that a kink cannot mislead it.
-    for _ in range(2):
+    # Each pass takes differences over half of the last one's SDs, until they agree. At a kink,
+    # which stage methods have at each integer shape, the first pass is far too narrow.
+    for _ in range(8):
         changes = np.array(
             [log_density(position - a)[1] - log_density(position + a)[1] for a in axes.T]
         )
@@ -102,6 +103,8 @@ def _curvature(log_density: LogDensity, position: Array) -> tuple[Array, bool]:
         local = changes @ axes / 2
         values, vectors = np.linalg.eigh(inverse.T @ (local + local.T) @ inverse / 2)
         axes = vectors / np.sqrt(np.maximum(np.abs(values), WIDEST**-2)) / 2
+        if np.allclose(np.linalg.eigvalsh(local + local.T), 0.5, rtol=0.3):
+            break
     covariance = 4 * axes @ axes.T
     gradient = log_density(position)[1]
     return covariance, bool(values.min() > 0 and gradient @ covariance @ gradient < 1)

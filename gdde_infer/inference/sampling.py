@@ -64,7 +64,8 @@ def sample(
         step_size=0.5,
         # With more parameters there are more corners, and a refit costs more than shorter steps.
         adapt_delta=settings.adapt_delta or (0.8 if local.dimension <= 6 else 0.9),
-        max_treedepth=settings.max_treedepth or 10,
+        # Long trajectories mean a poor metric, and learning a better one is cheaper than going on.
+        max_treedepth=settings.max_treedepth or (6 if local.dimension <= SMALL else 8),
         cores=cores,
     )
 
@@ -86,7 +87,9 @@ def sample(
         draws = _thinned(run(title, replace(plan, draws=plan.draws * thin)), thin)
         finished = time.perf_counter()
         divergences = int(draws.stats["diverging"].sum())
-        mixed = _mixed(draws, local)
+        deep = np.mean(draws.stats["tree_depth"] >= plan.max_treedepth) > 0.01
+        cut_short = deep and not attempts and settings.max_treedepth is None
+        mixed = not cut_short and _mixed(draws, local)
         attempts.append(
             {
                 "warmup": plan.warmup,
@@ -99,12 +102,17 @@ def sample(
         )
         stuck = settings.adapt_delta is not None or plan.adapt_delta >= 0.99
         # Chains in separate modes will not mix however long they run.
-        if len(attempts) == 3 or ((mixed or len(homes) > 1) and (stuck or not divergences)):
+        settled = mixed or (len(homes) > 1 and not cut_short)
+        if len(attempts) == 3 or (settled and (stuck or not divergences)):
             return Sampled(draws, attempts, finished)
         if len(attempts) == 2 and not mixed:
             thin = 3
-        delta = (0.95, 0.99)[len(attempts) - 1] if divergences else max(plan.adapt_delta, 0.9)
-        plan = replace(_learn(plan, draws, local, rng), adapt_delta=settings.adapt_delta or delta)
+        delta = (0.95, 0.99)[len(attempts) - 1] if divergences else 0.9
+        plan = replace(
+            _learn(plan, draws, local, rng),
+            adapt_delta=settings.adapt_delta or max(delta, plan.adapt_delta),
+            max_treedepth=settings.max_treedepth or 10,
+        )
 
 
 def _mixed(draws: Draws, model: StanModel) -> bool:

@@ -48,7 +48,10 @@ def load_target(
 
 def search(target: Target, rng: np.random.Generator) -> tuple[Target, list[Mode]]:
     """Climbs from several starts, then sets the grid by what is plausible near the best."""
-    modes = find_modes(target.local.log_density, _starts(target, rng))
+    starts = _starts(target, rng)
+    if not np.isfinite(target.local.log_density(starts[0])[0]):
+        target.local.require_density(starts[0])  # for Stan's own reason, and its line
+    modes = find_modes(target.local.log_density, starts)
     for _ in range(3):
         nearby = target.parameters_at(modes[0].sample(target.local.log_density, rng, 12))
         needed = choose_resolution(target.analysis, nearby)
@@ -72,7 +75,7 @@ def _first_resolution(analysis: Analysis) -> Resolution:
 
 
 def _starts(target: Target, rng: np.random.Generator) -> list[Array]:
-    """The best few of each kind of candidate. The true values play no part."""
+    """The best few of each kind of candidate, best first. The true values play no part."""
     analysis = target.analysis
     levels = rng.uniform(0.02, 0.98, (len(analysis.priors), CANDIDATES))
     levels[:, 0] = 0.5
@@ -87,9 +90,9 @@ def _starts(target: Target, rng: np.random.Generator) -> list[Array]:
         raw = {c.raw: np.clip(c.position(one), -30, 30) for c in target.source.coordinates}
         return target.local.unconstrain(rest | own | {n: raw[n] for n in raw if n in rest})
 
-    starts = []
+    starts: list[tuple[float, Array]] = []
     for values in (guess.informed(analysis, from_priors), from_priors):
         positions = [position(values, k) for k in range(CANDIDATES)]
         heights = np.nan_to_num([target.local.log_density(p)[0] for p in positions], nan=-np.inf)
-        starts += [positions[k] for k in np.argsort(-heights)[:3]]
-    return starts
+        starts += [(heights[k], positions[k]) for k in np.argsort(-heights)[:3]]
+    return [position for _, position in sorted(starts, key=lambda start: -start[0])]

@@ -160,19 +160,20 @@ def accuracy_findings(accuracy: Accuracy, method: str, refits: int) -> Iterator[
     if not error.matters:
         return
     name = max(error.shifts, key=lambda n: abs(error.shifts[n]))
-    size = f"{'at least ' * error.unreliable}{error.largest_shift:.2f} posterior SDs"
-    level = "failed" if error.unreliable or error.largest_shift > 1 else "warning"
+    moves = f"moves {name} by {error.largest_shift:.2f} posterior SDs"
+    if error.unreliable:
+        moves = "moves the estimates further than reweighting can measure"
     if accuracy.numerical.matters:
         yield Finding(
-            level,  # type: ignore[arg-type]
+            "failed" if error.unreliable or error.largest_shift > 1 else "warning",
             "grid",
-            f"The grid is too coarse: an accurate solution moves {name} by {size}.",
+            f"The grid is too coarse: an accurate solution {moves}.",
             "Set a smaller model.grid_step, and leave model.refine on.",
         )
     else:
         yield Finding(
             "warning",
             "approximation",
-            f"The {method} approximation matters: the true gamma model moves {name} by {size}.",
+            f"The {method} approximation matters: the true gamma model {moves}.",
             'Set model.method = "exact".',
         )
