@@ -1,5 +1,7 @@
 """The `gdde` command. Each subcommand imports what it needs, so that `--help` is instant."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -156,6 +158,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 0 when done, 2 on bad input, 3 on a strict verdict, and 1 otherwise."""
     # Our matrices are small, and idle BLAS threads would take cores from the chains.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make a million objects that all stay alive; sweeping them costs about a second.
+    gc.set_threshold(200_000, 20, 20)
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
     try:
         app(arguments, prog_name="gdde")

@@ -112,6 +112,10 @@ def interval_conflicts(analysis: Analysis, replicates: Array) -> Iterator[Findin
         )
 
 
+def rounded(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 20 else f"{value:.3g}"
+
+
 def prior_conflicts(statistics: Mapping[str, tuple[float, Array]]) -> Iterator[Finding]:
     """`statistics` maps a description to its observed value and its prior predictive draws."""
     for name, (observed, draws) in statistics.items():
@@ -120,7 +124,7 @@ def prior_conflicts(statistics: Mapping[str, tuple[float, Array]]) -> Iterator[F
             yield Finding(
                 "warning",
                 "prior_predictive",
-                f"The priors all but rule out the data: the {name} is {observed:,.4g}, where they "
-                f"expect {low:,.4g} to {high:,.4g}.",
+                f"The priors all but rule out the data: the {name} is {rounded(observed)}, where they "
+                f"expect {rounded(low)} to {rounded(high)}.",
                 "Check the population and the units, and widen the priors.",
             )

@@ -150,7 +150,7 @@ def _model_findings(fit: _Fit, found: Results) -> Iterator[Finding]:
         yield Finding(
             "note",
             "peak",
-            f"In {rising:.0%} of draws infections are still rising when the forecast ends, so "
-            "peak_time is only a lower bound.",
+            f"In {rising:.0%} of draws infections are at their highest when the forecast ends, so "
+            "peak_time is only a lower bound there.",
             "Raise forecast.days.",
         )

@@ -10,7 +10,7 @@ from gdde_infer.codegen.resolution import choose_resolution
 from gdde_infer.epidemic.model import Array
 from gdde_infer.epidemic.noise import random_counts, replicate_intervals
 from gdde_infer.epidemic.renewal import expected_counts
-from gdde_infer.inference.conflicts import prior_conflicts
+from gdde_infer.inference.conflicts import prior_conflicts, rounded
 from gdde_infer.inference.estimates import parameters
 from gdde_infer.inference.findings import Finding
 from gdde_infer.inputs import Analysis, Prior
@@ -28,7 +28,7 @@ class PriorCheck:
     findings: list[Finding]
 
     def __repr__(self) -> str:
-        table = self.table.to_string(float_format="{:,.4g}".format)
+        table = self.table.to_string(float_format=rounded)
         return "\n".join([table, *map(str, self.findings)])
 
 

@@ -111,17 +111,13 @@ def load_run(folder: str | PathLike[str]) -> Run:
         if missing := {"verdict", "findings", "analysis", "engine"} - record.keys():
             raise KeyError(min(missing))
         path = folder / "summary.csv"
-        summary = pd.read_csv(
-            path,
-            index_col="parameter",
-            float_precision="round_trip",
-            keep_default_na=False,  # a parameter may be called NA
-            na_values=[""],
-        )
+        # As text first: a parameter may be called NA, and Python parses every digit of a number.
+        text = pd.read_csv(path, index_col="parameter", dtype=str, na_filter=False)
+        summary = text.replace("", "nan").astype(float)
         path = folder / "model.stan"
         program = path.read_text(encoding="utf-8")
         path = folder / "forecast.csv"
-        forecast = pd.read_csv(path, float_precision="round_trip") if path.exists() else None
+        forecast = pd.read_csv(path) if path.exists() else None
         path = folder / "posterior.nc"
         return Run(summary, read_groups(path), program, record, forecast)
     except InputError:

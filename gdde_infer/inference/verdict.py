@@ -95,7 +95,7 @@ def prior_findings(
         yield Finding(
             "warning",
             "not_identified",
-            f"The data cannot identify {listed(unlearned)}: the posterior is about as wide as the "
+            f"The data cannot identify {listed(unlearned, most=200)}: the posterior is about as wide as the "
             "prior.",
             "Quote these as assumptions, not estimates, and refit with other priors to see what "
             "else depends on them. More serial intervals help with periods and shapes.",
@@ -104,27 +104,27 @@ def prior_findings(
         yield Finding(
             "note",
             "weakly_identified",
-            f"The data say little about {listed(weak)}, so the prior matters there.",
+            f"The data say little about {listed(weak, most=200)}, so the prior matters there.",
         )
 
 
 def _pressed(name: str, prior: Prior, levels: Array) -> Finding | None:
-    """A bound matters where the outer 5% of the prior holds twice its share of the draws."""
+    """A bound matters where the outer tenth of the prior holds 1.5 times its share of the draws."""
     if name not in _SHAPES and prior.family != "uniform":
         return None
     for side, bound, share in (
-        ("lower", prior.lower, np.mean(levels < 0.05)),
-        ("upper", prior.upper, np.mean(levels > 0.95)),
+        ("lower", prior.lower, np.mean(levels < 0.1)),
+        ("upper", prior.upper, np.mean(levels > 0.9)),
     ):
         # A prior that has all but vanished at its bound is not cut off by it.
         inner, outer = prior.quantile([0.05, 0.025] if side == "lower" else [0.95, 0.975])
-        if share > 0.1 and bound != 0 and abs(bound - outer) < 3 * abs(outer - inner):
+        if share > 0.15 and bound != 0 and abs(bound - outer) < 3 * abs(outer - inner):
             below_one = name in _SHAPES and bound == 1
             return Finding(
                 "warning",
                 "bound",
                 f"{name} is pressed against its {side} bound of {bound:g}: {share:.0%} of the "
-                "draws lie in the last 5% of the prior.",
+                "draws lie in the last tenth of the prior.",
                 f"Widen priors.{name}"
                 + (' below 1, with model.method = "exact".' if below_one else ", and refit."),
             )
