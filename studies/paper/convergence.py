@@ -39,8 +39,7 @@ def convergence() -> Result:
             handlelength=1.5,
             handletextpad=0.3,
         )
-        low, high = course.get_ylim()
-        course.set_ylim(low, high + 0.15 * (high - low))
+        course.margins(y=0.18)  # room for the legend
     legend(figure, axes[0])
     claims = [
         Claim(
