@@ -144,7 +144,10 @@ def _shifts(analysis: Analysis) -> dict[str, Shift]:
         ),
         "R0": Shift(needed, lambda v: -needed_log_r0(v), excess, per_day=True),
         "beta": Shift(
-            f"{needed} - log(tau)", lambda v: np.log(v["tau"]) - needed_log_r0(v), excess, per_day=True
+            f"{needed} - log(tau)",
+            lambda v: np.log(v["tau"]) - needed_log_r0(v),
+            excess,
+            per_day=True,
         ),
         "eps": Shift(
             f"+ log({_LAG})" + (" - log(reporting)" if "reporting" in priors else ""),

@@ -17,7 +17,15 @@ from gdde_infer.inference.prior_check import PriorCheck
 from gdde_infer.inputs import Analysis
 
 WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
-_INTERNAL = ("generation_lag", "walk_scale", "expected", "infections", "interval_terms", "log_lik_cases", "log_lik_intervals")
+_INTERNAL = (
+    "generation_lag",
+    "walk_scale",
+    "expected",
+    "infections",
+    "interval_terms",
+    "log_lik_cases",
+    "log_lik_intervals",
+)
 _DIMENSIONS = {
     "walk": "week",
     "weekday": "day_of_week",

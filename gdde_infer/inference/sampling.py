@@ -120,7 +120,9 @@ def _mixed(draws: Draws, model: StanModel) -> bool:
     chains, length = draws.stats["lp"].shape
     if chains * length < 1000:
         return True
-    for name in model.parameter_names:
+    # The verdict judges the natural parameters, so watch those as well as their coordinates.
+    names = {*model.parameter_names, *(n.removesuffix("_raw") for n in model.parameter_names)}
+    for name in names & draws.variables.keys():
         values = draws.variables[name].reshape(chains, length, -1)
         for k in range(values.shape[2]):
             bulk, tail, r_hat = convergence(values[:, :, k])

@@ -109,19 +109,21 @@ def _march(
     check_slope(slope, problem.initial)
     work[0], work[1] = problem.initial, slope
     line, parabola, cubic, solution = (matrix.dot for matrix in matrices)
+    # F and indexing are both quicker on Python's floats than on NumPy's.
+    read = np.asarray if shape else np.ndarray.tolist
     for n in range(count):
         end, first, last = times[n + 1], 5 * n, 5 * (n + depth)
         middle = (times[n] + end) / 2
         weights.dot(past[first:last], out=behind)
         if n < depth:
             behind += shares[n]
-        v = line(work)
+        v = read(line(work))
         work[2] = rhs(end, v[4], v[9])
-        v = parabola(work)
+        v = read(parabola(work))
         work[3], work[4] = rhs(middle, v[2], v[7]), rhs(end, v[4], v[9])
-        v = cubic(work)
+        v = read(cubic(work))
         work[5], work[6] = rhs(middle, v[2], v[7]), rhs(end, v[4], v[9])
-        rows[n] = v = solution(work)
-        past[last : last + 5] = v[:5]
+        row = solution(work, rows[n])
+        past[last : last + 5], v = row[:5], read(row)
         work[0], work[1] = v[4], rhs(end, v[4], v[9])
     return rows

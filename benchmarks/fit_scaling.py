@@ -1,0 +1,94 @@
+"""How the cost of a gradient grows with days and pairs, and how long the commands take."""
+
+import multiprocessing
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import psutil
+
+from benchmarks.fit_speed import ROOT, example
+from gdde_infer import Analysis
+from gdde_infer.codegen.program import generate
+from gdde_infer.codegen.resolution import Resolution
+from gdde_infer.engines import Sampling, choose_engine
+from gdde_infer.epidemic.model import Array
+from gdde_infer.inference.starting import load_target, search
+
+DESIGNS = {
+    "100 days": {"days": 100},
+    "1,000 days": {"days": 1000},
+    "100 pairs": {"pairs": 100},
+    "10,000 pairs": {"pairs": 10_000},
+    "100 whole-day pairs": {"pairs": 100, "intervals": "days"},
+    "10,000 whole-day pairs": {"pairs": 10_000, "intervals": "days"},
+}
+
+
+def scaling_table(engines: list[str]) -> pd.DataFrame:
+    """Each design is on the grid that a fit chooses. Ratios are to the row above."""
+    rows = []
+    for engine in engines:
+        for name, design in DESIGNS.items():
+            analysis = example(engine, {"model.method": "exact"}, design)
+            target = load_target(analysis, generate(analysis), engine)
+            target, modes = search(target, np.random.default_rng(1))
+            with multiprocessing.get_context("spawn").Pool(1) as fresh:
+                cost = fresh.apply(_cost, (analysis, engine, target.resolution, modes[0].position))
+            rows.append((engine, name, *cost))
+    table = pd.DataFrame(rows, columns=["engine", "design", "microseconds", "megabytes"])
+    for column, label in (("microseconds", "time_ratio"), ("megabytes", "memory_ratio")):
+        table[label] = (table[column] / table[column].shift()).where(table.index % 2 == 1)
+    return table
+
+
+def _cost(
+    analysis: Analysis, engine: str, resolution: Resolution, mode: Array
+) -> tuple[float, float]:
+    """Time for a gradient, and the memory of a loaded model or of CmdStan's process."""
+    source, process = generate(analysis), psutil.Process()
+    choose_engine("embedded")
+    before = process.memory_info().rss
+    model = load_target(analysis, source, engine, resolution).sampler
+    model.in_process.log_density(mode)
+    sizes = [process.memory_info().rss - before] if engine == "embedded" else [0]
+
+    def watch(*_: int) -> None:
+        sizes.extend(child.memory_info().rss for child in process.children())
+
+    # Tiny steps never turn back, so two depths differ by gradients alone.
+    plan = Sampling(chains=1, draws=4, warmup=0, inits=mode[None], step_size=1e-7, max_treedepth=10)
+    model.sample(replace(plan, draws=3), watch)
+    timings = []
+    for depth in (10, 1):
+        seconds = []
+        for _ in range(3):
+            began = time.perf_counter()
+            steps = model.sample(replace(plan, max_treedepth=depth)).stats["n_steps"].sum()
+            seconds.append(time.perf_counter() - began)
+        timings.append((min(seconds), steps))
+    seconds, steps = np.subtract(*timings)
+    return 1e6 * seconds / steps, max(sizes) / 1e6
+
+
+def command_table(engines: list[str]) -> pd.DataFrame:
+    """Median wall time of three runs on the paper's example, with builds already cached."""
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        fit = ["fit", str(ROOT / "data" / "analysis.toml"), "--out", f"{folder}/run"]
+        fit += ["--set", "model.method=exact", "--set"]
+        commands = {f"gdde fit, {engine}": [*fit, f"sampler.engine={engine}"] for engine in engines}
+        commands |= {"gdde report": ["report", f"{folder}/run"], "gdde --help": ["--help"]}
+        for name, arguments in commands.items():
+            seconds = []
+            for _ in range(3):
+                began = time.perf_counter()
+                command = [sys.executable, "-m", "gdde_infer", *arguments]
+                subprocess.run(command, check=True, capture_output=True)
+                seconds.append(time.perf_counter() - began)
+            rows.append((name, np.median(seconds)))
+    return pd.DataFrame(rows, columns=["command", "seconds"])
