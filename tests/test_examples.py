@@ -1,0 +1,41 @@
+"""The worked examples, against `solve` and the values that made their data."""
+
+import runpy
+
+import numpy as np
+import pytest
+
+from gdde_infer import fit_stan
+from gdde_infer.codegen.library import expand_includes
+from gdde_infer.engines import Program
+from tests.support import ROOT
+
+
+@pytest.fixture(scope="module", params=["logistic", "absorption"])
+def example(request):
+    found = runpy.run_path(str(ROOT / "examples" / f"{request.param}.py"))
+    lines, origins = zip(*expand_includes(found["PROGRAM"]), strict=True)
+    return found | {"program": Program("\n".join(lines), origins)}
+
+
+def test_stanc_accepts_it(example, stanc):
+    stanc(example["program"])
+
+
+def test_the_curve_is_within_a_tenth_of_the_noise_of_solve(example, engine):
+    model = engine.load(example["program"], example["simulate"]()).in_process
+    for j in (0.8, 2.0, 3.4):
+        values = example["TRUTH"] | {"j": j}
+        curve = model.evaluate(model.unconstrain(values))["curve"]
+        assert np.abs(curve / example["curve"](values) - 1).max() < values["sigma"] / 10
+
+
+def test_the_truth_is_recovered(example, engine):
+    sampler = {"seed": 1, "draws": 500, "engine": engine.name}
+    data = example["simulate"]()
+    run = fit_stan(example["PROGRAM"], data, start=example["START"], sampler=sampler)
+    assert run.summary["r_hat"].max() < 1.05
+    for name, truth in example["TRUTH"].items():
+        draws = run.posterior[name].values
+        assert abs(draws.mean() - truth) < 3.5 * draws.std(), name
+    assert np.log(run.posterior["j"].values).std() < 0.1  # the prior's is 0.8
