@@ -10,7 +10,7 @@ from gdde_infer import GammaDelay, fit_stan, solve
 PROGRAM = Path(__file__).with_suffix(".stan")
 TRUTH = {"r": 1.0, "K": 2.0, "tau": 2.25, "j": 3.4, "sigma": 0.08}
 START = {"r": 0.8, "K": 1.7, "tau": 2.0, "j": 2.0, "sigma": 0.2}
-DESIGN = {"history": 1.0, "step": 0.5, "n": 40}
+DESIGN = {"history": 1.0, "step": 0.5, "n": 80}
 TIMES = DESIGN["step"] * np.arange(1, DESIGN["n"] + 1)
 
 

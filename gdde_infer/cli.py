@@ -144,6 +144,65 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A saved r
     print(write_report(folder))
 
 
+@app.command()
+def compare(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Saved runs.")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a page there too.")] = None,
+    force: Force = False,
+    strict: Strict = False,
+) -> None:
+    """Rank runs on the same data by leave-one-out cross-validation."""
+    from gdde_infer.studies import compare
+
+    result = compare(folders, out=out, force=force)
+    print(result)
+    _say([f"See {out / 'comparison.html'}."] if out else [])
+    _finish(result.verdict, strict)
+
+
+@app.command()
+def calibrate(
+    file: File,
+    out: Out,
+    replicates: Annotated[int, typer.Option(help="Data sets to simulate and fit.")] = 200,
+    set: Set = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+    strict: Strict = False,
+) -> None:
+    """Check that fits recover values drawn from the priors."""
+    from gdde_infer.studies import calibrate
+
+    where: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
+    result = calibrate(file, replicates=replicates, set=set or (), out=out, force=force, **where)
+    print(result)
+    _say([f"See {out / 'calibration.html'}."])
+    _finish(result.verdict, strict)
+
+
+@app.command()
+def batch(
+    file: File,
+    by: Annotated[str, typer.Option(metavar="COLUMN", help="The column that names the groups.")],
+    out: Out,
+    set: Set = None,
+    reports: Annotated[bool, typer.Option(help="Write each group's report.")] = True,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+    strict: Strict = False,
+) -> None:
+    """Fit each group of a table apart. Run it again to resume."""
+    from gdde_infer.studies import batch
+
+    where: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
+    result = batch(file, by, out=out, set=set or (), reports=reports, force=force, **where)
+    print(result)
+    _say([f"See {out / 'index.html'}."])
+    _finish(result.verdict, strict)
+
+
 def _say(lines: Iterable[Any]) -> None:
     for line in lines:
         print(line, file=sys.stderr)

@@ -61,7 +61,8 @@ def position(target, values):
     known |= guess.with_transmission(dict(values)) | guess.constants(target.analysis)
     raw = {c.raw: c.position(known) for c in target.source.coordinates}
     if "walk" in values:
-        raw["walk_raw"] = values["walk"] * np.sqrt(known["walk_sd"] ** -2 + walk_information(target.analysis))
+        precision = known["walk_sd"] ** -2 + walk_information(target.analysis)
+        raw["walk_raw"] = values["walk"] * np.sqrt(precision)
     if "weekday" in values:
         raw["weekday_raw"] = np.log(values["weekday"]) @ WEEKDAY_CONTRASTS / known["weekday_sd"]
     return target.local.unconstrain(raw)

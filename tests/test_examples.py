@@ -5,10 +5,10 @@ import runpy
 import numpy as np
 import pytest
 
-from gdde_infer import fit_stan
+from gdde_infer import GammaDelay, fit_stan, solve
 from gdde_infer.codegen.library import expand_includes
-from gdde_infer.engines import Program
-from tests.support import ROOT
+from gdde_infer.engines import Program, choose_engine
+from tests.support import ROOT, assert_close
 
 
 @pytest.fixture(scope="module", params=["logistic", "absorption"])
@@ -39,3 +39,17 @@ def test_the_truth_is_recovered(example, engine):
         draws = run.posterior[name].values
         assert abs(draws.mean() - truth) < 3.5 * draws.std(), name
     assert np.log(run.posterior["j"].values).std() < 0.1  # the prior's is 0.8
+
+
+def test_the_chain_of_stages_is_the_smoothed_model(stanc):
+    example = runpy.run_path(str(ROOT / "examples" / "logistic.py"))
+    lines = expand_includes(ROOT / "examples" / "logistic_stages.stan")
+    program = Program("\n".join(line for line, _ in lines))
+    stanc(program)
+    model = choose_engine("embedded").load(program, example["simulate"]())
+    curve = model.evaluate(model.unconstrain(example["TRUTH"]))["curve"]
+    delay = GammaDelay(2.25, 3.4)
+    known = solve(
+        lambda t, x, z: x * (1 - z / 2), (0, 40), 1, delay, method="smoothed", regularise=0.01
+    )
+    assert_close(curve, known(example["TIMES"]), rtol=1e-4)

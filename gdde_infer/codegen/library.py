@@ -1,5 +1,6 @@
 """The Stan function library: finding it, and picking the functions that a program calls."""
 
+import hashlib
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,8 @@ from gdde_infer.errors import InputError
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the templates inside the package; a checkout keeps them beside it.
 STAN_FOLDER = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.parent / "stan"
+# Of the templates that the Python model is tested against. Any others were edited in place.
+TWIN_CHECKSUM = "399fc7c659b601d2"
 
 _COMMENT = re.compile(r'/\*.*?\*/|//[^\n]*|"[^"\n]*"', re.DOTALL)
 _INCLUDE = re.compile(r'\s*#include\s+["<]?([^\s">]+)[">]?\s*(//.*)?')
@@ -39,6 +42,17 @@ def without_comments(code: str) -> str:
 
 def words(code: str) -> set[str]:
     return set(re.findall(r"[A-Za-z]\w*", without_comments(code)))
+
+
+def stan_files(folder: Path) -> list[Path]:
+    return sorted([*folder.glob("*.j2"), *folder.glob("functions/*.stan")], key=lambda p: p.name)
+
+
+def shipped_checksum() -> str:
+    """Comments and spacing do not change it."""
+    text = "".join(read_source(path) for path in stan_files(STAN_FOLDER))
+    code = re.sub(r"/\*.*?\*/|//[^\n]*|\{#.*?#\}|\s", "", text, flags=re.DOTALL)
+    return hashlib.sha256(code.encode()).hexdigest()[:16]
 
 
 def called_functions(code: str, folders: list[Path]) -> list[Line]:

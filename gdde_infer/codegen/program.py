@@ -7,7 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from gdde_infer.codegen.coordinates import Coordinate, coordinates, number
-from gdde_infer.codegen.library import Line, without_comments, words
+from gdde_infer.codegen.library import (
+    TWIN_CHECKSUM,
+    Line,
+    shipped_checksum,
+    without_comments,
+    words,
+)
 from gdde_infer.codegen.templates import render
 from gdde_infer.delays import erlang_shape
 from gdde_infer.errors import InputError
@@ -27,7 +33,7 @@ class StanSource:
     code: str
     origins: tuple[str, ...]
     coordinates: list[Coordinate]
-    edited: bool  # the code differs from what the shipped templates give
+    edited: bool  # the code differs from what the released templates give
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,7 @@ def generate(analysis: Analysis) -> StanSource:
         code="".join(f"{code}\n" for code, _ in lines),
         origins=tuple(origin for _, origin in lines),
         coordinates=context["coordinates"],
-        edited=edited,
+        edited=edited or shipped_checksum() != TWIN_CHECKSUM,
     )
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import jinja2
 from jinja2.sandbox import SandboxedEnvironment
 
-from gdde_infer.codegen.library import STAN_FOLDER, Line, called_functions, read_source
+from gdde_infer.codegen.library import STAN_FOLDER, Line, called_functions, read_source, stan_files
 from gdde_infer.errors import InputError
 
 _MARK = "\x00"
@@ -45,7 +45,7 @@ def render(context: Mapping[str, Any], folder: Path | None = None) -> list[Line]
 
 def copy_templates(folder: Path) -> None:
     """Copy the templates and the function library to a folder, to be edited there."""
-    sources = [*STAN_FOLDER.glob("*.j2"), *STAN_FOLDER.glob("functions/*.stan")]
+    sources = stan_files(STAN_FOLDER)
     targets = [folder / source.relative_to(STAN_FOLDER) for source in sources]
     for target in targets:
         if target.exists():
@@ -76,7 +76,7 @@ def _environment(*folders: Path) -> jinja2.Environment:
 
 def _marked(source: str, path: Path) -> str:
     """Ends each line of Stan with its origin. Lines that end in or with a block tag get none."""
-    silent = set()
+    silent: set[int] = set()
     for tag in _TAG.finditer(source):
         first, last = (source.count("\n", 0, end) for end in tag.span())
         silent.update(range(first, last))

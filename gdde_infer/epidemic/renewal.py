@@ -33,7 +33,7 @@ class Grid:
 
     @property
     def edges(self) -> Array:
-        return self.step * np.arange(self.cells + 1)
+        return self.step * np.arange(self.cells + 1, dtype=np.float64)
 
     def memory_cells(self, delay: str) -> int:
         days = min(self.memory.get(delay, self.horizon), self.horizon)

@@ -27,7 +27,7 @@ class Spacing:
         log_time = np.linspace(np.log(low), np.log(high), 400)
         position = (np.logaddexp(0, log_time - np.log(self.scale)) + log_time / 4) / self.ratio
         count = max(8, math.ceil(position[-1] - position[0]) + 1)
-        return np.exp(np.interp(np.linspace(*position[[0, -1]], count), position, log_time))
+        return np.exp(np.interp(np.linspace(position[0], position[-1], count), position, log_time))
 
     def breaks(self, high: float) -> Array:
         """Edges of panels over which a few Gauss nodes integrate the density."""

@@ -96,7 +96,8 @@ def check_accuracy(
         # Tell the grid's error, which a refit mends, from the method's own.
         counts, pairs = count_errors(analysis.method), pair_errors(as_fitted(analysis, true))
         numerical = discrepancy(counts + pairs, true)
-    share = np.std(_finite(counts)) / max(np.std(_finite(counts)) + np.std(_finite(pairs)), 1e-300)
+    spreads = [float(np.std(_finite(errors))) for errors in (counts, pairs)]
+    share = spreads[0] / max(sum(spreads), 1e-300)
     return Accuracy(
         total=total,
         numerical=numerical,

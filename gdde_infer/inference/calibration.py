@@ -1,95 +1,148 @@
-"""Simulation-based calibration: draw from the priors, simulate in Python, fit in Stan, rank."""
+"""Simulation-based calibration (Talts et al. 2018) of an analysis."""
 
-from dataclasses import replace
+import json
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binom
+from scipy import special
 
-from gdde_infer.delays import generation
-from gdde_infer.epidemic.model import Parameters
-from gdde_infer.epidemic.observations import Pairs
-from gdde_infer.epidemic.simulation import simulate_counts
+from gdde_infer.engines.cache import cache_folder
 from gdde_infer.errors import InputError
-from gdde_infer.inference.fitting import fit_analysis
-from gdde_infer.inference.prior_check import sample_priors
-from gdde_infer.inputs import Analysis, Prior
+from gdde_infer.inference import ranks
+from gdde_infer.inference.executor import Failure, run_tasks
+from gdde_infer.inference.findings import Finding, worst_first
+from gdde_infer.inference.jobs import Job, pack, tracked
+from gdde_infer.inference.outcome import Outcome
+from gdde_infer.inference.replicates import SAMPLER_CHECKS, run_replicate
+from gdde_infer.inputs import Analysis
+from gdde_infer.inputs.notes import counted, listed
 
-KEPT = 99  # draws left after thinning, so that ranks run from 0 to 99
-CHECKS = {"r_hat", "ess_bulk", "ess_tail", "divergences", "tree_depth", "e_bfmi"}
-
-
-def replicate(analysis: Analysis, k: int) -> Analysis:
-    """Replicate k, on the design of the analysis's data. It depends on the seed and k alone."""
-    settings = analysis.settings
-    rng = np.random.default_rng(np.random.SeedSequence(settings.sampler.seed, spawn_key=(k,)))
-    truth = {name: value[0] for name, value in sample_priors(analysis, rng, 1).items()}
-    counts, pairs = analysis.counts, analysis.pairs
-    if counts is not None:
-        value = simulate_counts(rng, analysis.model, truth, counts).counts.value
-        counts = replace(counts, value=np.where(counts.observed, value, np.nan))
-    if pairs is not None:
-        pairs = _pairs_like(rng, truth, pairs)
-    sampler = settings.sampler.model_copy(update={"seed": int(rng.integers(1, 2**31))})
-    settings = settings.model_copy(update={"sampler": sampler})
-    return replace(analysis, settings=settings, counts=counts, pairs=pairs, truth=truth, notes=[])
+LEVEL = 0.05  # the chance that a correct program leaves the bands, for any quantity at all
+MOST_REPLICATES = 100_000
+COLUMNS = ["quantity", "p_value", "inside", "coverage_50", "coverage_95"]
 
 
-def _pairs_like(rng: np.random.Generator, truth: Parameters, pairs: Pairs) -> Pairs:
-    """New second onsets, with the same first windows, second widths and truncation."""
-    later = np.full(len(pairs), np.nan)
-    for _ in range(100_000):
-        left = np.isnan(later)
-        if not left.any():
-            width = pairs.sr - pairs.sl
-            steps = np.floor((later - pairs.sl) / np.where(width > 0, width, 1))
-            start = np.where(width > 0, pairs.sl + steps * width, later)
-            return replace(pairs, sl=start, sr=start + width)
-        drawn = rng.uniform(pairs.el[left], pairs.er[left])
-        drawn += generation.sample(rng, truth, int(left.sum()))
-        later[left] = drawn if pairs.until is None else np.where(drawn > pairs.until, np.nan, drawn)
-    raise InputError("serial_intervals.observed_until leaves almost no time for a second onset.")
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration(Outcome):
+    """`table` has a row for each quantity, and `replicates` one for each fit, failed or not."""
+
+    replicates: pd.DataFrame
+    analysis: Analysis
+
+    def ranks(self, quantity: str) -> np.ndarray:
+        return self.replicates[f"rank_{quantity}"].dropna().to_numpy()
+
+    @property
+    def level(self) -> float:
+        """Of each quantity's own band, by Bonferroni's rule."""
+        return LEVEL / max(len(self.table), 1)
 
 
-def fit_replicate(task: tuple[Analysis, int]) -> dict[str, Any]:
-    """A replicate's true values, ranks, coverage and findings, as one row."""
-    analysis = replicate(*task)
-    run = fit_analysis(analysis, cores=1)
-    checks = sorted({f.check for f in run.findings if f.level != "note"})
-    row: dict[str, Any] = {"converged": CHECKS.isdisjoint(checks), "findings": " ".join(checks)}
-    row["seconds"] = run.record.get("seconds", {}).get("total")
-    for name, prior in analysis.priors.items():
-        if isinstance(prior, Prior):
-            draws, true = run.posterior[name].to_numpy().ravel(), float(analysis.truth[name])
-            if len(draws) < KEPT:
-                raise InputError(f"Ranks need at least {KEPT} draws. Raise sampler.draws.")
-            thinned = draws[np.linspace(0, len(draws) - 1, KEPT).astype(int)]
-            row |= {f"true_{name}": true, f"rank_{name}": int(np.sum(thinned < true))}
-            for level in (50, 95):
-                row[f"in{level}_{name}"] = abs(np.mean(draws < true) - 0.5) <= level / 200
-    return row
+def run_calibration(
+    analysis: Analysis, replicates: int, workers: int | None, scheduler: str | None, progress: bool
+) -> Calibration:
+    if not 2 <= replicates <= MOST_REPLICATES:
+        raise InputError(f"replicates must be from 2 to {MOST_REPLICATES:,}, not {replicates}.")
+    sampler = analysis.settings.sampler
+    if sampler.chains * sampler.draws < ranks.DRAWS:
+        raise InputError(f"Ranks need {ranks.DRAWS} draws or more in all. Raise sampler.draws.")
+    job = pack(analysis)
+    # Finished replicates are noted in the cache, so that an interrupted calibration resumes.
+    journal = cache_folder() / "calibrations" / f"{job.fingerprint}.jsonl"
+    rows = {k: row for k, row in _read_journal(journal) if k <= replicates}
+    todo = [k for k in range(1, replicates + 1) if k not in rows]
+    tasks = ((k, (job, k)) for k in todo)
+    with closing(run_tasks(run_replicate, tasks, workers=workers, scheduler=scheduler)) as done:
+        for k, row in tracked(done, len(todo), "Replicates", progress):
+            if isinstance(row, Failure):
+                rows[k] = {"status": "error", "findings": "", "error": row.message}
+                continue
+            rows[k] = row
+            with suppress(OSError):
+                journal.parent.mkdir(parents=True, exist_ok=True)
+                with journal.open("a", encoding="utf-8") as file:
+                    file.write("\n" + json.dumps([k, row]))
+    with suppress(OSError):
+        journal.unlink()
+    return judge(job, pd.DataFrame([{"replicate": k, **rows[k]} for k in sorted(rows)]))
 
 
-def uniformity(ranks: np.ndarray) -> float:
-    """The p-value of the ECDF's most extreme point, simultaneous over all its points."""
-    n, edges = len(ranks), np.arange(1, KEPT + 1) / (KEPT + 1)
-    null = np.random.default_rng(0).multinomial(n, np.full(KEPT + 1, 1 / (KEPT + 1)), 5000)
-    below = np.vstack([np.bincount(ranks, minlength=KEPT + 1), null]).cumsum(axis=1)[:, :-1]
-    k = np.arange(n + 1)[:, None]
-    tails = np.minimum(binom.cdf(k, n, edges), binom.sf(k - 1, n, edges))
-    extreme = tails[below, np.arange(KEPT)].min(axis=1)
-    return float(np.mean(extreme <= extreme[0]))
-
-
-def summarise_ranks(rows: pd.DataFrame) -> pd.DataFrame:
-    """A row for each parameter. `inside` holds at 95% jointly over them (Bonferroni)."""
-    names = [c.removeprefix("rank_") for c in rows.columns if c.startswith("rank_")]
-    table = {}
+def judge(job: Job, replicates: pd.DataFrame) -> Calibration:
+    names = [str(c).removeprefix("rank_") for c in replicates if str(c).startswith("rank_")]
+    rows = []
     for name in names:
-        ranks = rows[f"rank_{name}"].dropna().to_numpy(int)
-        p = uniformity(ranks)
-        table[name] = {"ranked": len(ranks), "p": p, "inside": p > 0.05 / len(names)} | {
-            f"cover{c}": rows[f"in{c}_{name}"].dropna().astype(float).mean() for c in (50, 95)
-        }
-    return pd.DataFrame.from_dict(table, orient="index")
+        p_value = ranks.p_value(replicates[f"rank_{name}"].dropna().to_numpy())
+        off_centre = abs(replicates[f"quantile_{name}"].dropna() - 0.5)
+        covered = [float(np.mean(off_centre <= half)) for half in (0.25, 0.475)]
+        rows.append((name, p_value, p_value >= LEVEL / len(names), *covered))
+    table = pd.DataFrame(rows, columns=COLUMNS)
+    findings = [*_rank_findings(table, replicates, job), *_fit_findings(replicates)]
+    return Calibration(table, worst_first(findings), replicates, job.analysis)
+
+
+def usual_coverage(n: int, nominal: float) -> tuple[float, float]:
+    """The range that holds the coverage of a correct program 95% of the time."""
+    cdf = special.bdtr(np.arange(n + 1), n, nominal)
+    low, high = np.searchsorted(cdf, [0.025, 0.975]) / n
+    return float(low), float(high)
+
+
+def _read_journal(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
+    with suppress(OSError):
+        for line in path.read_text(encoding="utf-8", errors="replace").splitlines():
+            with suppress(ValueError):  # a line cut short is simply fitted again
+                number, row = json.loads(line)
+                yield number, row
+
+
+def _rank_findings(table: pd.DataFrame, replicates: pd.DataFrame, job: Job) -> Iterator[Finding]:
+    if outside := list(table["quantity"][~table["inside"].astype(bool)]):
+        # Just outside is what a correct program does one time in twenty.
+        clearly = table["p_value"].min() < 0.002 / len(table)
+        yield Finding(
+            "failed" if clearly else "warning",
+            "ranks",
+            f"The ranks of {listed(outside)} leave their bands, so the posteriors may be wrong.",
+            "Check the Jacobians and the likelihood of edited templates, and try the exact method."
+            if clearly
+            else "One correct program in twenty does this. Run more replicates to tell.",
+        )
+    if len(replicates) < 100:
+        yield Finding(
+            "note", "few", f"{len(replicates)} replicates can show only large errors; use 200."
+        )
+    if job.edited:
+        yield Finding(
+            "note",
+            "edited",
+            "The data were simulated from the shipped model. If the edited templates describe "
+            "another one, the ranks need not be uniform.",
+        )
+
+
+def _fit_findings(replicates: pd.DataFrame) -> Iterator[Finding]:
+    total, status = len(replicates), replicates["status"]
+    good = int((status == "converged").sum())
+    checks = replicates["findings"].str.split().explode().value_counts()
+    reasons = [f"{name} {checks[name]}" for name in SAMPLER_CHECKS if name in checks]
+    text = f"{good:,} of {total:,} fits converged."
+    if reasons:
+        text += f" The others are ranked too; their problems: {', '.join(reasons)}."
+    remedy = "replicates.csv has their true values. Raise sampler.draws, or narrow the priors."
+    if good >= 0.99 * total:
+        yield Finding("note", "convergence", text)
+    else:
+        yield Finding("failed" if good < 0.9 * total else "warning", "convergence", text, remedy)
+    if errors := list(replicates["replicate"][status == "error"]):
+        first = replicates["error"].dropna().iloc[0]
+        yield Finding(
+            "warning",
+            "errors",
+            f"{counted(len(errors), 'replicate')} gave no ranks ({listed(errors)}), which can bias "
+            f"the rest. The first said: {first}",
+        )

@@ -124,7 +124,7 @@ def prior_conflicts(statistics: Mapping[str, tuple[float, Array]]) -> Iterator[F
             yield Finding(
                 "warning",
                 "prior_predictive",
-                f"The priors all but rule out the data: the {name} is {rounded(observed)}, where they "
-                f"expect {rounded(low)} to {rounded(high)}.",
+                f"The priors all but rule out the data: the {name} is {rounded(observed)}, where "
+                f"they expect {rounded(low)} to {rounded(high)}.",
                 "Check the population and the units, and widen the priors.",
             )

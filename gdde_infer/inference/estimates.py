@@ -72,6 +72,8 @@ def summarise(variables: Mapping[str, Array]) -> pd.DataFrame:
 
 
 def _row(values: Array) -> list[float]:
+    if not np.isfinite(values).all():
+        return [np.nan] * len(COLUMNS)
     if np.ptp(values) == 0:  # a fixed value has no Monte Carlo error to diagnose
         return [values.flat[0], 0.0, *[values.flat[0]] * 3, *[np.nan] * 3]
     quantiles = np.quantile(values, [0.025, 0.5, 0.975])

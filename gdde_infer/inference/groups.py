@@ -122,7 +122,7 @@ def dataset(
     arrays, used = {}, {}
     for name, values in variables.items():
         dims = [f"{name}_dim_{k}" for k in range(values.ndim - 1)]
-        if coords and (dim := _DIMENSIONS.get(name)) in coords and len(dims) == 1:
+        if coords and (dim := _DIMENSIONS.get(name, "")) in coords and len(dims) == 1:
             dims, used[dim] = [dim], coords[dim]
         draws = len(values) // chains
         arrays[name] = (["chain", "draw", *dims], values.reshape(chains, draws, *values.shape[1:]))

@@ -46,7 +46,8 @@ def informed(analysis: Analysis, values: Values) -> Values:
             values[name] = np.full_like(values[name], np.clip(target, low, high))
 
     if analysis.pairs is not None:
-        factor = max(np.mean(analysis.pairs.midpoint), 0.1) / generation.mean_and_sd(values)[0]
+        observed = max(float(np.mean(analysis.pairs.midpoint)), 0.1)
+        factor = observed / generation.mean_and_sd(values)[0]
         for name in {"tau", "tau_E"} & set(values):
             move(name, values[name] * factor)
     if analysis.counts is not None:

@@ -57,7 +57,10 @@ def fit_stan(
     built = time.perf_counter()
 
     rng, local = np.random.default_rng(settings.seed), model.in_process
-    modes = find_modes(local.log_density, _starts(local, start or {}, rng))
+    starts = _starts(local, start or {}, rng)
+    if not any(np.isfinite(local.log_density(point)[0]) for point in starts):
+        local.require_density(starts[0])  # for Stan's own reason, and its line
+    modes = find_modes(local.log_density, starts)
     bars = progress_bars if progress else lambda label: nullcontext()
     sampled = sample(model, modes, settings, rng, bars)
     variables, stats = sampled.draws.variables, sampled.draws.stats
@@ -85,6 +88,8 @@ def fit_stan(
         "accuracy": {"applies": False, "reason": "This Stan program has no Python twin."},
         "modes": places,
         "analysis": None,
+        "start": {name: np.asarray(value).tolist() for name, value in (start or {}).items()},
+        "settings": settings.model_dump(exclude_none=True) | {"engine": engine.name},
     }
     run = Run(table, groups, code, record)
     if out is not None:
@@ -94,9 +99,8 @@ def fit_stan(
 
 def _starts(model: StanModel, start: Mapping[str, Any], rng: np.random.Generator) -> list[Array]:
     if unknown := sorted(start.keys() - set(model.parameter_names)):
-        raise InputError(
-            f"start: {unknown[0]!r} is not a parameter. They are {', '.join(model.parameter_names)}."
-        )
+        names = ", ".join(model.parameter_names)
+        raise InputError(f"start: {unknown[0]!r} is not a parameter. They are {names}.")
     centre = model.unconstrain(model.evaluate(np.zeros(model.dimension)) | dict(start))
     candidates = centre + rng.uniform(-1, 1, (8 * STARTS, model.dimension)) * (0.7 if start else 2)
     heights = np.nan_to_num([model.log_density(q)[0] for q in candidates], nan=-np.inf)

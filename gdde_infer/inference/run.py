@@ -95,6 +95,12 @@ def check_run_destination(out: str | PathLike[str], force: bool) -> None:
     check_destination(Path(out), OWNED, marker=MARKER, force=force)
 
 
+def read_summary(path: Path) -> pd.DataFrame:
+    # As text first: a parameter may be called NA, and Python parses every digit of a number.
+    text = pd.read_csv(path, index_col="parameter", dtype=str, na_filter=False)
+    return text.replace("", "nan").astype(float)
+
+
 def load_run(folder: str | PathLike[str]) -> Run:
     """Open a run that `gdde fit` or `Run.save` wrote, in this release or an earlier one."""
     folder = Path(folder)
@@ -111,9 +117,7 @@ def load_run(folder: str | PathLike[str]) -> Run:
         if missing := {"verdict", "findings", "analysis", "engine"} - record.keys():
             raise KeyError(min(missing))
         path = folder / "summary.csv"
-        # As text first: a parameter may be called NA, and Python parses every digit of a number.
-        text = pd.read_csv(path, index_col="parameter", dtype=str, na_filter=False)
-        summary = text.replace("", "nan").astype(float)
+        summary = read_summary(path)
         path = folder / "model.stan"
         program = path.read_text(encoding="utf-8")
         path = folder / "forecast.csv"

@@ -159,6 +159,6 @@ def _thinned(draws: Draws, thin: int) -> Draws:
     stats = {name: values[:, ::thin] for name, values in draws.stats.items()}
     # A divergence counts even where its own draw is thinned away.
     diverging = draws.stats["diverging"]
-    stats["diverging"] = diverging.reshape(len(diverging), -1, thin).any(axis=2)
+    stats["diverging"] = diverging.reshape(len(diverging), -1, thin).max(axis=2)
     variables = {name: values[:, ::thin] for name, values in draws.variables.items()}
     return replace(draws, variables=variables, stats=stats)

@@ -71,7 +71,8 @@ def prior_findings(
     priors: Mapping[str, Prior | float], draws: Mapping[str, Array]
 ) -> Iterator[Finding]:
     """Judged on the scale of each prior's quantiles, where the prior itself is uniform."""
-    unlearned, weak = [], []
+    unlearned: list[str] = []
+    weak: list[str] = []
     for name, prior in priors.items():
         if not isinstance(prior, Prior) or name not in draws:
             continue
@@ -95,8 +96,8 @@ def prior_findings(
         yield Finding(
             "warning",
             "not_identified",
-            f"The data cannot identify {listed(unlearned, most=200)}: the posterior is about as wide as the "
-            "prior.",
+            f"The data cannot identify {listed(unlearned, most=200)}: the posterior is about as "
+            "wide as the prior.",
             "Quote these as assumptions, not estimates, and refit with other priors to see what "
             "else depends on them. More serial intervals help with periods and shapes.",
         )

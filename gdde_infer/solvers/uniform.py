@@ -6,6 +6,8 @@ this returns None, and the general march solves the problem or names what is wro
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -110,7 +112,7 @@ def _march(
     work[0], work[1] = problem.initial, slope
     line, parabola, cubic, solution = (matrix.dot for matrix in matrices)
     # F and indexing are both quicker on Python's floats than on NumPy's.
-    read = np.asarray if shape else np.ndarray.tolist
+    read: Callable[[Array], Any] = np.asarray if shape else np.ndarray.tolist
     for n in range(count):
         end, first, last = times[n + 1], 5 * n, 5 * (n + depth)
         middle = (times[n] + end) / 2

@@ -196,7 +196,10 @@ def test_generation_functions(j):
     compare(
         "[log_reproduction(0.3, p[1], p[2]), backward_interval(0.3, p[1], p[2])]'",
         lambda p: np.array(
-            [f(0.3, periods(p)) for f in (generation.log_reproduction, generation.backward_interval)]
+            [
+                f(0.3, periods(p))
+                for f in (generation.log_reproduction, generation.backward_interval)
+            ]
         ),
         [5, j],
         2,

@@ -1,55 +1,48 @@
-"""The library as a user's own program sees it."""
-
-import re
-
 import numpy as np
 import pytest
-from scipy import integrate, special
 
-from gdde_infer.codegen.library import STAN_FOLDER, expand_includes
-from gdde_infer.engines import Program, choose_engine
-from tests.support import ROOT, assert_close, central_differences
+from gdde_infer import GddeError, InputError, compare, fit_stan, load_run
+from tests.support import assert_close
 
-FILES = sorted(path.stem for path in STAN_FOLDER.glob("functions/*.stan"))
-NEEDS = {"generation": ["gamma"], "renewal": ["cells"], "shortcuts": ["gamma", "generation"]}
-
-
-def program(folder, topics, rest=""):
-    path = folder / "own.stan"
-    includes = "".join(f'#include "{topic}.stan"\n' for topic in topics)
-    path.write_text(f"functions {{\n{includes}}}\n{rest}")
-    return Program("\n".join(line for line, _ in expand_includes(path)))
+DATA = {"y": np.array([1.2, 0.3, 2.2, 1.9, 0.8, 1.1])}
+PROGRAM = """data { vector[6] y; }
+parameters { real mu; }
+model { mu ~ normal(0, %s); y ~ normal(mu, 1); }
+generated quantities {
+  real never = not_a_number();
+  vector[6] log_lik_y = -square(y - mu) / 2;
+  array[6] real y_rep = normal_rng(rep_vector(mu, 6), 1);
+}"""
 
 
-@pytest.mark.parametrize("topics", [*([*NEEDS.get(f, []), f] for f in FILES), FILES], ids="+".join)
-def test_files_compile_with_their_companions(topics, tmp_path, stanc):
-    stanc(program(tmp_path, topics))
+def written(folder, code):
+    (folder / "own.stan").write_text(code)
+    return folder / "own.stan"
 
 
-def test_the_docs_list_every_function():
-    code = "".join(path.read_text() for path in STAN_FOLDER.glob("functions/*.stan"))
-    page = (ROOT / "docs" / "stan-library.md").read_text(encoding="utf-8")
-    listed = re.findall(r"^\| `(\w+)\(", page, re.MULTILINE)
-    assert sorted(listed) == sorted(re.findall(r"^\w+ (\w+)\(", code, re.MULTILINE))
+def test_a_conjugate_posterior_is_saved_and_compared(tmp_path):
+    fit_stan(written(tmp_path, PROGRAM % 1), DATA, start={"mu": 3}, out=tmp_path / "wide")
+    run = load_run(tmp_path / "wide")
+    assert run.verdict == "ok" and run.analysis is None and run.record["start"] == {"mu": 3}
+    assert_close(run.summary.loc["mu", ["mean", "sd"]], [7.5 / 7, 7**-0.5], atol=0.04)
+    assert all(
+        "y" in run.groups[g] for g in ("posterior_predictive", "log_likelihood", "observed_data")
+    )
+    tight = fit_stan(written(tmp_path, PROGRAM % 0.1), DATA)
+    assert list(compare({"tight": tight, "wide": run}).table["run"]) == ["wide", "tight"]
 
 
-@pytest.mark.parametrize("window", [(1, 0, 1), (1, 4, 5), (3, 1, 2), (1, 30, 33)])
-@pytest.mark.parametrize("at", [(5, 1.3), (4, 6.5)])
-def test_onset_windows_against_a_double_integral(window, at, tmp_path):
-    width, start, end = window
-
-    def exact(p):
-        def density(t, onset):
-            return special.gammaincc(p[1], (t - onset) * p[1] / p[0]) / p[0] / width
-
-        limits = (0, min(width, end), lambda onset: max(start, onset), end)
-        return np.log(integrate.dblquad(density, *limits, epsabs=0, epsrel=1e-9)[0])
-
-    rest = """data { vector[3] w; } parameters { real tau; real j; }
-              model { target += onset_window_log_probability(w[1], w[2], w[3], tau, j); }"""
-    own = program(tmp_path, ["gamma", "generation", "shortcuts"], rest)
-    model = choose_engine("embedded").load(own, {"w": np.array(window, dtype=float)})
-    at = np.array(at, dtype=float)
-    value, gradient = model.log_density(at)
-    assert_close(value, exact(at), 1e-4, 1e-4)
-    assert_close(gradient, central_differences(exact, at, 1e-4), 1e-4, 1e-4)
+@pytest.mark.parametrize(
+    "code, options, error, words",
+    [
+        (PROGRAM % 1, {"start": {"nu": 1}}, InputError, "They are mu"),
+        (PROGRAM % 1, {"sampler": {"chain": 1}}, InputError, "chains"),
+        (PROGRAM % "sd", {}, GddeError, r"own\.stan:3"),
+        (PROGRAM % "-exp(mu)", {}, GddeError, r"own\.stan:3"),
+        ('functions {\n#include "gama.stan"\n}', {}, InputError, r"own\.stan:2.*gamma\.stan"),
+        ('#include "own.stan"', {}, InputError, "includes itself"),
+    ],
+)
+def test_faults_are_named(tmp_path, code, options, error, words):
+    with pytest.raises(error, match=words):
+        fit_stan(written(tmp_path, code), DATA, **options)
