@@ -9,10 +9,11 @@ import pandas as pd
 from gdde_infer import Analysis, load_analysis, simulate
 from gdde_infer.codegen.program import generate
 from gdde_infer.engines import Program, Sampling, StanModel, choose_engine
-from gdde_infer.inference.arviz_calls import convergence
-from gdde_infer.inference.executor import Failure, run_tasks
+from gdde_infer.inference.diagnostics import convergence
+from gdde_infer.inference.executor import run_tasks
 from gdde_infer.inference.fitting import fit_analysis
 from gdde_infer.inference.starting import load_target
+from gdde_infer.inference.workers import Failure
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "tests" / "reference"

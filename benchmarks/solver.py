@@ -19,8 +19,9 @@ import numpy as np
 from benchmarks import solver_peers as peers
 from benchmarks import solver_report as report
 from benchmarks.solver_report import Run
+from gdde_infer.arrays import Array
 from gdde_infer.errors import SolverError
-from studies.paper.problems import Array, Case, linear, nonlinear
+from studies.paper.problems import Case, linear, nonlinear
 
 REFERENCE = Path(__file__).parents[1] / "tests/reference/delay_equations.json"
 CASES = (linear(2.57, 0.1, 0.1), nonlinear(4.72, 0.5))

@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from studies.paper.problems import Array, Case
+from gdde_infer.arrays import Array
+from studies.paper.problems import Case
 
 
 def _lag_rule(case: Case) -> tuple[float, float, float]:

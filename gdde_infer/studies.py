@@ -11,13 +11,14 @@ import pandas as pd
 from gdde_infer.errors import InputError
 from gdde_infer.inference.batch import Batch, run_batch
 from gdde_infer.inference.calibration import Calibration, run_calibration
-from gdde_infer.inference.calls import Overrides, Source, as_analysis
+from gdde_infer.inference.calls import Source, as_analysis
 from gdde_infer.inference.comparison import Comparison, run_comparison
 from gdde_infer.inference.folders import check_destination, whole_folder
 from gdde_infer.inference.outcome import safe_csv
 from gdde_infer.inference.run import Run, load_run
 from gdde_infer.inference.simulating import simulate
 from gdde_infer.inputs import Analysis, load_settings, split_analysis
+from gdde_infer.inputs.analysis_file import Overrides
 
 Place = str | PathLike[str]
 _CALIBRATION = (

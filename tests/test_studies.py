@@ -21,8 +21,8 @@ from gdde_infer import (
 )
 from gdde_infer.epidemic.observations import Pairs
 from gdde_infer.inference import calibration
-from gdde_infer.inference.executor import Failure
 from gdde_infer.inference.replicates import replicate_analysis
+from gdde_infer.inference.workers import Failure
 from tests.support import PAPER_SIR, assert_close, checks, paper_with
 
 SMALL = {"sampler.chains": 1, "sampler.draws": 200}

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from gdde_infer.arrays import Array
 from gdde_infer.codegen.resolution import Resolution, all_periods
 from gdde_infer.delays.generation import split_rule
-from gdde_infer.epidemic.model import Array
 from gdde_infer.epidemic.renewal import Grid
 from gdde_infer.epidemic.windows import Spacing, gauss_rule, pair_rule, spline_matrix
 from gdde_infer.errors import InputError

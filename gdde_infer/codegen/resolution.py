@@ -10,9 +10,10 @@ from fractions import Fraction
 import numpy as np
 from scipy import special
 
+from gdde_infer.arrays import Array
 from gdde_infer.codegen.program import uses_ode
 from gdde_infer.epidemic.likelihood import count_log_lik, interval_spacing
-from gdde_infer.epidemic.model import Array, Parameters
+from gdde_infer.epidemic.model import Parameters
 from gdde_infer.epidemic.observations import Counts
 from gdde_infer.epidemic.renewal import Grid, expected_counts
 from gdde_infer.epidemic.windows import Spacing

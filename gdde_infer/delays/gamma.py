@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from gdde_infer.arrays import Array
 from gdde_infer.delays.rates import CHAINS, positive, stage_rates
-from gdde_infer.delays.stages import Array, StageDelay, check_order
+from gdde_infer.delays.stages import StageDelay, check_order
 from gdde_infer.errors import InputError
 
 APPROXIMATIONS = (*CHAINS, "phase_type")

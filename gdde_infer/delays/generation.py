@@ -7,10 +7,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import special
 
-Array = NDArray[np.float64]
+from gdde_infer.arrays import Array
+
 Periods = Mapping[str, Any]  # tau and j, and tau_E and j_E where there is a latent period
 
 

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from gdde_infer.arrays import Array
 from gdde_infer.errors import InputError
-
-Array = NDArray[np.float64]
 
 
 def check_order(order: int) -> None:

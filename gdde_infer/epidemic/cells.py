@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special
 
+from gdde_infer.arrays import Array
 from gdde_infer.delays import erlang_shape, stage_rates
-from gdde_infer.epidemic.model import Array
 
 REGULARISATION = 0.01  # the paper's constant in the smoothed rates
 

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import special
 
+from gdde_infer.arrays import Array
 from gdde_infer.delays import generation
-from gdde_infer.epidemic.model import Array, Model, Parameters
+from gdde_infer.epidemic.model import Model, Parameters
 from gdde_infer.epidemic.observations import Counts, Pairs
 from gdde_infer.epidemic.windows import Spacing, pair_rule, spline_matrix
 

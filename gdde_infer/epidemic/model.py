@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from gdde_infer.arrays import Array
 
 Parameters = Mapping[str, Any]
 """Values by name: numbers for one epidemic, or arrays with a leading axis of draws.

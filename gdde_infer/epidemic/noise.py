@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from gdde_infer.arrays import Array
 from gdde_infer.delays import generation
-from gdde_infer.epidemic.model import Array, Model, Parameters
+from gdde_infer.epidemic.model import Model, Parameters
 from gdde_infer.epidemic.observations import Pairs
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gdde_infer.epidemic.model import Array
+from gdde_infer.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

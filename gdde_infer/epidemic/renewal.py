@@ -12,8 +12,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
+from gdde_infer.arrays import Array
 from gdde_infer.epidemic.cells import CellTable, cell_table
-from gdde_infer.epidemic.model import Array, Model, Parameters
+from gdde_infer.epidemic.model import Model, Parameters
 from gdde_infer.epidemic.observations import Counts
 
 FLOOR = 1e-250  # on fractions of the population, against underflow

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gdde_infer.arrays import Array
 from gdde_infer.delays import generation
-from gdde_infer.epidemic.model import Array, Model, Parameters
+from gdde_infer.epidemic.model import Model, Parameters
 from gdde_infer.epidemic.noise import random_counts
 from gdde_infer.epidemic.observations import Counts, Pairs
 from gdde_infer.epidemic.trajectory import Trajectory, trajectory

@@ -15,8 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from gdde_infer.arrays import Array
 from gdde_infer.delays import GammaDelay
-from gdde_infer.epidemic.model import Array, Model, Parameters
+from gdde_infer.epidemic.model import Model, Parameters
 from gdde_infer.errors import InputError
 from gdde_infer.solvers import Delayed, Solution, solve
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import interpolate
 
-from gdde_infer.epidemic.model import Array
+from gdde_infer.arrays import Array
 from gdde_infer.epidemic.observations import Pairs
 
 SMALLEST = 1e-15  # stands for an interval of exactly zero, whose logarithm we cannot take

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from gdde_infer.arrays import Array
 from gdde_infer.codegen.resolution import Resolution, accurate_grid, all_periods
 from gdde_infer.epidemic.likelihood import count_log_lik, interval_log_lik
-from gdde_infer.epidemic.model import Array
 from gdde_infer.epidemic.renewal import expected_counts
-from gdde_infer.inference.arviz_calls import psis
+from gdde_infer.inference.diagnostics import psis
 from gdde_infer.inference.estimates import as_fitted
 from gdde_infer.inputs import Analysis
 

@@ -15,12 +15,13 @@ from gdde_infer.engines.cache import content_key
 from gdde_infer.errors import GddeError
 from gdde_infer.inference import run as saved
 from gdde_infer.inference.estimates import COLUMNS
-from gdde_infer.inference.executor import Failure, run_tasks
+from gdde_infer.inference.executor import run_tasks
 from gdde_infer.inference.findings import Finding
 from gdde_infer.inference.fitting import fit_analysis
 from gdde_infer.inference.folders import check_destination, whole_folder, write_whole
 from gdde_infer.inference.jobs import Job, pack, tracked
 from gdde_infer.inference.outcome import Outcome, safe_csv
+from gdde_infer.inference.workers import Failure
 from gdde_infer.inputs import Analysis
 from gdde_infer.inputs.notes import listed
 

@@ -14,11 +14,12 @@ from scipy import special
 from gdde_infer.engines.cache import cache_folder
 from gdde_infer.errors import InputError
 from gdde_infer.inference import ranks
-from gdde_infer.inference.executor import Failure, run_tasks
-from gdde_infer.inference.findings import Finding, worst_first
+from gdde_infer.inference.executor import run_tasks
+from gdde_infer.inference.findings import SAMPLER_CHECKS, Finding, worst_first
 from gdde_infer.inference.jobs import Job, pack, tracked
 from gdde_infer.inference.outcome import Outcome
-from gdde_infer.inference.replicates import SAMPLER_CHECKS, run_replicate
+from gdde_infer.inference.replicates import run_replicate
+from gdde_infer.inference.workers import Failure
 from gdde_infer.inputs import Analysis
 from gdde_infer.inputs.notes import counted, listed
 

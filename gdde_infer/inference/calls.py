@@ -1,7 +1,7 @@
 """The Python calls behind `gdde fit`, `gdde stan` and `gdde prior`."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import nullcontext
 from os import PathLike
 from typing import Any
@@ -16,9 +16,9 @@ from gdde_infer.inference.fitting import EDITED, fit_analysis
 from gdde_infer.inference.prior_check import PriorCheck, prior_check
 from gdde_infer.inference.run import Run, check_run_destination
 from gdde_infer.inputs import Analysis, load_analysis
+from gdde_infer.inputs.analysis_file import Overrides
 
 Source = Analysis | str | PathLike[str] | Mapping[str, Any]
-Overrides = Sequence[str] | Mapping[str, Any]
 
 
 def fit(

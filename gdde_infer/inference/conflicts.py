@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from gdde_infer.epidemic.model import Array
+from gdde_infer.arrays import Array
 from gdde_infer.inference.findings import Finding
 from gdde_infer.inputs import Analysis
 from gdde_infer.inputs.notes import listed

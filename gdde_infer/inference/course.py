@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from gdde_infer.epidemic.model import Array, Model
+from gdde_infer.arrays import Array
+from gdde_infer.epidemic.model import Model
 from gdde_infer.epidemic.observations import Counts
 from gdde_infer.epidemic.renewal import Grid
 from gdde_infer.inputs import Analysis, Clock

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from gdde_infer.arrays import Array
 from gdde_infer.delays import erlang_shape, generation
-from gdde_infer.epidemic.model import Array
-from gdde_infer.inference.arviz_calls import convergence
+from gdde_infer.inference.diagnostics import convergence
 from gdde_infer.inference.guess import with_transmission
 from gdde_infer.inputs import Analysis, Prior
 
@@ -49,6 +49,11 @@ def derived(values: Mapping[str, Array]) -> dict[str, Array]:
     if "R0" in values:
         rate = generation.growth_rate(values["R0"] * (1 - values.get("immune", 0)), values)
         found = {"growth_rate": rate, "doubling_time": np.log(2) / rate}
+    return found | delay_moments(values)
+
+
+def delay_moments(values: Mapping[str, Array]) -> dict[str, Array]:
+    found: dict[str, Array] = {}
     for label, suffix in (
         ("infectious_period", ""),
         ("latent_period", "_E"),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 Verdict = Literal["ok", "warning", "failed"]
+SAMPLER_CHECKS = ("r_hat", "ess_bulk", "ess_tail", "divergences", "tree_depth", "e_bfmi")
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
+from gdde_infer.arrays import Array
 from gdde_infer.codegen.program import generate, uses_ode
 from gdde_infer.engines import choose_engine
-from gdde_infer.epidemic.model import Array
 from gdde_infer.errors import InputError
 from gdde_infer.inference import conflicts, verdict
 from gdde_infer.inference.accuracy import Accuracy, check_accuracy
-from gdde_infer.inference.estimates import flat, parameters, summarise
+from gdde_infer.inference.estimates import as_fitted, delay_moments, flat, parameters, summarise
 from gdde_infer.inference.findings import Finding
 from gdde_infer.inference.groups import Results, dataset, epidemic_groups, results
 from gdde_infer.inference.modes import Mode, find_modes
@@ -97,9 +97,13 @@ def _sample_and_check(
     analysis = target.analysis
     target, modes = search(target, rng)
     refits = 0
+
+    def moments(draws: Mapping[str, Array]) -> dict[str, Array]:
+        return delay_moments(as_fitted(analysis, parameters(analysis, draws)))
+
     while True:
         settings = analysis.settings
-        sampled = sample(target.sampler, modes, settings.sampler, rng, bars, cores)
+        sampled = sample(target.sampler, modes, settings.sampler, rng, bars, cores, moments)
         outputs = flat(sampled.draws.variables)
         values = parameters(analysis, outputs)
         accuracy, finer = None, None
@@ -115,10 +119,12 @@ def _sample_and_check(
 
 
 def _sampled_rows(fit: _Fit, summary: pd.DataFrame) -> pd.DataFrame:
-    """The rows that ought to vary, so that a stuck chain is not taken for a fixed value."""
+    """The rows that vary or ought to, so that a stuck chain is not taken for a fixed value."""
     names = {name.removesuffix("_raw") for name in fit.target.local.parameter_names}
     moving = summary.index.str.replace(r"\[.*", "", regex=True).isin(names)
-    return summary[moving | summary.index.isin(["R0", "beta"]) & (summary["sd"] > 0)]
+    # These two are not continuous in the parameters, so their diagnostics can mislead.
+    smooth = ~summary.index.isin(["doubling_time", "peak_time"])
+    return summary[moving | smooth & (summary["sd"] > 1e-9 * summary["mean"].abs())]
 
 
 def _mode_values(fit: _Fit) -> list[dict[str, float]]:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gdde_infer.arrays import Array
 from gdde_infer.codegen.resolution import all_periods
-from gdde_infer.epidemic.model import Array
 from gdde_infer.epidemic.noise import random_counts, replicate_intervals
 from gdde_infer.epidemic.renewal import Grid
 from gdde_infer.inference import course

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from gdde_infer.arrays import Array
 from gdde_infer.delays import generation
-from gdde_infer.epidemic.model import Array
 from gdde_infer.inputs import Analysis, Prior
 
 Values = dict[str, Any]

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gdde_infer.arrays import Array
 from gdde_infer.codegen.library import expand_includes
 from gdde_infer.engines import Program, StanModel, choose_engine, progress_bars
-from gdde_infer.epidemic.model import Array
 from gdde_infer.errors import InputError
 from gdde_infer.inference import verdict
 from gdde_infer.inference.estimates import flat, summarise

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from gdde_infer.arrays import Array
 from gdde_infer.codegen.data import WEEKDAY_CONTRASTS
 from gdde_infer.codegen.resolution import choose_resolution
-from gdde_infer.epidemic.model import Array
 from gdde_infer.epidemic.noise import random_counts, replicate_intervals
 from gdde_infer.epidemic.renewal import expected_counts
 from gdde_infer.inference.conflicts import prior_conflicts, rounded

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from gdde_infer.epidemic.model import Array
+from gdde_infer.arrays import Array
 
 DRAWS = 199  # thinned, so that a rank takes one of 200 values
 POINTS = np.arange(1, 40) / 40  # where the ECDF is read; each is a whole number of ranks

@@ -12,13 +12,12 @@ from gdde_infer.epidemic.simulation import simulate_counts
 from gdde_infer.errors import GddeError
 from gdde_infer.inference import ranks
 from gdde_infer.inference.estimates import as_fitted
+from gdde_infer.inference.findings import SAMPLER_CHECKS
 from gdde_infer.inference.fitting import fit_analysis
 from gdde_infer.inference.jobs import Job
 from gdde_infer.inference.prior_check import sample_priors
 from gdde_infer.inference.run import Run
 from gdde_infer.inputs import Analysis, load_settings
-
-SAMPLER_CHECKS = ("r_hat", "ess_bulk", "ess_tail", "divergences", "tree_depth", "e_bfmi")
 
 
 def replicate_analysis(analysis: Analysis, number: int) -> Analysis:

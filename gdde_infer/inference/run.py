@@ -12,9 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from gdde_infer.errors import InputError
-from gdde_infer.inference.arviz_calls import read_groups, to_arviz, write_groups
+from gdde_infer.inference.arviz_calls import to_arviz
 from gdde_infer.inference.findings import Finding, Verdict
 from gdde_infer.inference.folders import check_destination, whole_folder
+from gdde_infer.inference.netcdf import read_groups, write_groups
 from gdde_infer.inputs import Analysis
 
 FORMAT_VERSION = 1

@@ -1,20 +1,22 @@
 """Runs the sampler from the modes, and again with better settings if it struggles."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from gdde_infer.arrays import Array
 from gdde_infer.engines import Draws, Progress, Sampling, StanModel
-from gdde_infer.epidemic.model import Array
-from gdde_infer.inference.arviz_calls import convergence
+from gdde_infer.inference.diagnostics import convergence
+from gdde_infer.inference.estimates import flat
 from gdde_infer.inference.modes import Mode
 from gdde_infer.inputs.settings import SamplerSettings
 
 Bars = Callable[[str], AbstractContextManager[Progress | None]]  # takes the bars' label
+Derive = Callable[[Mapping[str, Array]], Mapping[str, Array]]  # from draws laid end to end
 
 RIVAL_MASS = 0.01  # a second mode with this share of the first one's mass gets a chain
 SMALL = 10  # up to this many parameters, the curvature at the mode is metric enough
@@ -44,8 +46,9 @@ def sample(
     rng: np.random.Generator,
     bars: Bars,
     cores: int | None = None,
+    derive: Derive = lambda variables: {},
 ) -> Sampled:
-    """A setting that the user gave is never changed."""
+    """A setting that the user gave is never changed. What `derive` gives must mix too."""
     local, homes = sampler.in_process, rivals(modes)
     plan = Sampling(
         chains=settings.chains,
@@ -89,7 +92,7 @@ def sample(
         divergences = int(draws.stats["diverging"].sum())
         deep = np.mean(draws.stats["tree_depth"] >= plan.max_treedepth) > 0.01
         cut_short = deep and not attempts and settings.max_treedepth is None
-        mixed = not cut_short and _mixed(draws, local)
+        mixed = not cut_short and _mixed(draws, local, derive)
         attempts.append(
             {
                 "warmup": plan.warmup,
@@ -115,15 +118,17 @@ def sample(
         )
 
 
-def _mixed(draws: Draws, model: StanModel) -> bool:
+def _mixed(draws: Draws, model: StanModel, derive: Derive) -> bool:
     """True as well for a run too short to tell, which a refit would not mend."""
     chains, length = draws.stats["lp"].shape
     if chains * length < 1000:
         return True
     # The verdict judges the natural parameters, so watch those as well as their coordinates.
     names = {*model.parameter_names, *(n.removesuffix("_raw") for n in model.parameter_names)}
-    for name in names & draws.variables.keys():
-        values = draws.variables[name].reshape(chains, length, -1)
+    variables = flat(draws.variables)
+    derived = [values for values in derive(variables).values() if np.ptp(values) > 0]
+    for pooled in (*(variables[name] for name in names & variables.keys()), *derived):
+        values = pooled.reshape(chains, length, -1)
         for k in range(values.shape[2]):
             bulk, tail, r_hat = convergence(values[:, :, k])
             if not (r_hat < 1.008 and min(bulk, tail) >= min(450, chains * length / 5)):

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from gdde_infer.arrays import Array
 from gdde_infer.codegen.data import stan_data
 from gdde_infer.codegen.program import StanSource
 from gdde_infer.codegen.resolution import Resolution, choose_resolution
 from gdde_infer.engines import Program, StanModel, choose_engine
-from gdde_infer.epidemic.model import Array
 from gdde_infer.inference import guess
 from gdde_infer.inference.estimates import parameters
 from gdde_infer.inference.modes import Mode, find_modes
 from gdde_infer.inputs import Analysis, Prior
+from gdde_infer.inputs.parameters import SHAPES
 
 CANDIDATES = 24  # of each kind: informed by the data, and from the priors alone
 
@@ -67,7 +68,7 @@ def search(target: Target, rng: np.random.Generator) -> tuple[Target, list[Mode]
 
 def _first_resolution(analysis: Analysis) -> Resolution:
     levels = np.tile([0.5, 0.1, 0.9], (len(analysis.priors), 1))
-    shapes = np.array([name in ("j", "j_E", "j_R") for name in analysis.priors])
+    shapes = np.array([name in SHAPES for name in analysis.priors])
     levels[~shapes] = 0.5
     values = guess.informed(analysis, guess.at_quantiles(analysis, levels))
     resolution = choose_resolution(analysis, guess.with_transmission(values), rough=True)

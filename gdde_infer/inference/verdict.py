@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from gdde_infer.epidemic.model import Array
+from gdde_infer.arrays import Array
 from gdde_infer.inference.accuracy import Accuracy
-from gdde_infer.inference.arviz_calls import bfmi
+from gdde_infer.inference.diagnostics import bfmi
 from gdde_infer.inference.findings import Finding
 from gdde_infer.inputs import Prior
 from gdde_infer.inputs.notes import listed
+from gdde_infer.inputs.parameters import SHAPES
 
-_SHAPES = ("j", "j_E", "j_R")
 # Modellers often know these from elsewhere, and do not expect the counts to add to that.
 _BACKGROUND = ("phi", "walk_sd", "weekday_sd", "tau_R", "j_R", "immune")
 _LONGER = "Raise sampler.draws. If that does not help, narrow the priors or fix a parameter."
@@ -111,7 +111,7 @@ def prior_findings(
 
 def _pressed(name: str, prior: Prior, levels: Array) -> Finding | None:
     """A bound matters where the outer tenth of the prior holds 1.5 times its share of the draws."""
-    if name not in _SHAPES and prior.family != "uniform":
+    if name not in SHAPES and prior.family != "uniform":
         return None
     for side, bound, share in (
         ("lower", prior.lower, np.mean(levels < 0.1)),
@@ -120,7 +120,7 @@ def _pressed(name: str, prior: Prior, levels: Array) -> Finding | None:
         # A prior that has all but vanished at its bound is not cut off by it.
         inner, outer = prior.quantile([0.05, 0.025] if side == "lower" else [0.95, 0.975])
         if share > 0.15 and bound != 0 and abs(bound - outer) < 3 * abs(outer - inner):
-            below_one = name in _SHAPES and bound == 1
+            below_one = name in SHAPES and bound == 1
             return Finding(
                 "warning",
                 "bound",

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from gdde_infer.epidemic.model import Array, Model
+from gdde_infer.arrays import Array
+from gdde_infer.epidemic.model import Model
 from gdde_infer.epidemic.observations import Counts, Pairs
 from gdde_infer.errors import InputError
 from gdde_infer.inputs.clock import Clock

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gdde_infer.epidemic.model import Array
+from gdde_infer.arrays import Array
 from gdde_infer.epidemic.observations import Counts
 from gdde_infer.errors import InputError
 from gdde_infer.inputs import periods

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gdde_infer.epidemic.model import Array
+from gdde_infer.arrays import Array
 from gdde_infer.inputs import cells
 from gdde_infer.inputs.notes import Notes, listed, quoted
 from gdde_infer.inputs.records import Records

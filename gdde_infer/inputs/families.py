@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gdde_infer.epidemic.model import Array
+from gdde_infer.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from gdde_infer.epidemic.model import Array
+from gdde_infer.arrays import Array
 from gdde_infer.epidemic.observations import Counts
 from gdde_infer.inputs import limits
 from gdde_infer.inputs.clock import axis_text, on_axis

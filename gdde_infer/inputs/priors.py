@@ -9,7 +9,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gdde_infer.epidemic.model import Array
+from gdde_infer.arrays import Array
 from gdde_infer.errors import InputError
 from gdde_infer.inputs.families import FAMILIES
 from gdde_infer.inputs.notes import counted, did_you_mean, listed, number_text, quoted

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gdde_infer.epidemic.model import Array
+from gdde_infer.arrays import Array
 from gdde_infer.errors import InputError
 from gdde_infer.inputs import cells, columns, limits, vocabulary
 from gdde_infer.inputs.clock import axis_text, on_axis

@@ -8,7 +8,7 @@ from datetime import date, datetime
 
 import numpy as np
 
-from gdde_infer.epidemic.model import Array
+from gdde_infer.arrays import Array
 from gdde_infer.errors import InputError
 from gdde_infer.inputs import cells, vocabulary
 from gdde_infer.inputs.clock import axis_text

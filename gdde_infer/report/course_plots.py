@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from gdde_infer.epidemic.model import Array
+from gdde_infer.arrays import Array
 from gdde_infer.epidemic.observations import Counts
 from gdde_infer.inference.run import Run
 from gdde_infer.inputs import Analysis

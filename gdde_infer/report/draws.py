@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gdde_infer.epidemic.model import Array
+from gdde_infer.arrays import Array
 from gdde_infer.inference.run import Run
 from gdde_infer.inputs import Prior
 from gdde_infer.report.style import meaning

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from gdde_infer.epidemic.model import Array
+from gdde_infer.arrays import Array
 from gdde_infer.inference.run import Run
 from gdde_infer.inputs import Prior
 from gdde_infer.report import style

@@ -5,7 +5,8 @@ import math
 import numpy as np
 from matplotlib.figure import Figure
 
-from gdde_infer.epidemic.model import Array
+from gdde_infer.arrays import Array
+from gdde_infer.inference.findings import SAMPLER_CHECKS
 from gdde_infer.inference.run import Run
 from gdde_infer.inputs import Analysis, Prior
 from gdde_infer.report import course_plots, data_plots, draws, posterior_plots, style
@@ -25,14 +26,13 @@ NAMES = (
 )
 MOST_REPLICATED = 6
 MOST_PRIORS = 24
-_SAMPLER_CHECKS = {"r_hat", "ess_bulk", "ess_tail", "divergences", "tree_depth", "e_bfmi", "modes"}
 
 
 def draw_figures(run: Run) -> dict[str, Figure]:
     found = _epidemic(run, run.analysis) if run.analysis else _own_program(run)
     if rows := draws.diagnosed_parameters(run):
         found["ranks"] = posterior_plots.ranks(run, rows)
-        if any(finding.check in _SAMPLER_CHECKS for finding in run.findings):
+        if any(finding.check in (*SAMPLER_CHECKS, "modes") for finding in run.findings):
             found["traces"] = posterior_plots.traces(run, rows)
     if run.verdict == "failed":
         # A figure travels without its page, so it carries the verdict.

@@ -5,7 +5,8 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
-from gdde_infer.solvers.polynomials import STEP, Array
+from gdde_infer.arrays import Array
+from gdde_infer.solvers.polynomials import STEP
 from gdde_infer.solvers.problem import Channel
 
 

@@ -7,12 +7,13 @@ from typing import NoReturn
 
 import numpy as np
 
+from gdde_infer.arrays import Array
 from gdde_infer.delays import GammaDelay
 from gdde_infer.errors import SolverError
 from gdde_infer.solvers import failures
 from gdde_infer.solvers.convolution import Convolution, Quadrature
 from gdde_infer.solvers.history import reach, widest_panel
-from gdde_infer.solvers.polynomials import STEP, Array
+from gdde_infer.solvers.polynomials import STEP
 from gdde_infer.solvers.problem import Channel, Problem
 from gdde_infer.solvers.solution import Solution, Statistics
 from gdde_infer.solvers.stepper import Stepper

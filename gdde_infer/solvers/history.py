@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from gdde_infer.arrays import Array
 from gdde_infer.delays import GammaDelay, StageDelay
 from gdde_infer.errors import SolverError
-from gdde_infer.solvers.polynomials import PANEL, Array
+from gdde_infer.solvers.polynomials import PANEL
 
 NEGLIGIBLE = 1e-16
 _ACCURACY = 1e-12

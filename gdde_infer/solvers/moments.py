@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from gdde_infer.arrays import Array
 from gdde_infer.delays import GammaDelay
 from gdde_infer.solvers.history import reach, sample_history, widest_panel
-from gdde_infer.solvers.polynomials import PANEL, PANEL_WEIGHTS, STEP, Array
+from gdde_infer.solvers.polynomials import PANEL, PANEL_WEIGHTS, STEP
 
 _SIZE = len(PANEL.points)
 _POWERS = np.arange(5.0)

@@ -8,10 +8,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from gdde_infer.arrays import Array
 from gdde_infer.delays import StageDelay
 from gdde_infer.errors import SolverError
 from gdde_infer.solvers import failures
-from gdde_infer.solvers.polynomials import Array, Nodes
+from gdde_infer.solvers.polynomials import Nodes
 from gdde_infer.solvers.problem import Problem
 from gdde_infer.solvers.reduction import Reduction
 from gdde_infer.solvers.solution import Solution, Statistics

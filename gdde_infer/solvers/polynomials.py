@@ -2,9 +2,8 @@
 
 import numpy as np
 from numpy.polynomial import legendre
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from gdde_infer.arrays import Array
 
 
 class Nodes:

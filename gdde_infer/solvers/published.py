@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from gdde_infer.arrays import Array
 from gdde_infer.delays import GammaDelay
 from gdde_infer.errors import SolverError
 from gdde_infer.solvers.history import sample_history, widest_panel
-from gdde_infer.solvers.polynomials import STEP, Array, Nodes
+from gdde_infer.solvers.polynomials import STEP, Nodes
 
 _SMOOTHNESS = 4  # the paper's k
 _OPEN_NODES = np.array([1, 2, 3]) / 4

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from gdde_infer.arrays import Array
 from gdde_infer.delays import StageDelay
 from gdde_infer.solvers.failures import check_slope
 from gdde_infer.solvers.history import sample_history, widest_panel
-from gdde_infer.solvers.polynomials import PANEL, PANEL_WEIGHTS, Array
+from gdde_infer.solvers.polynomials import PANEL, PANEL_WEIGHTS
 from gdde_infer.solvers.problem import Channel, Constant, Problem
 
 _LARGE = 120  # unknowns, beyond which dense matrices cost more than they save

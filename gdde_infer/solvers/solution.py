@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gdde_infer.arrays import Array
 from gdde_infer.errors import InputError
-from gdde_infer.solvers.polynomials import Array, Nodes
+from gdde_infer.solvers.polynomials import Nodes
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from gdde_infer.arrays import Array
 from gdde_infer.solvers.convolution import Convolution
 from gdde_infer.solvers.failures import check_slope
-from gdde_infer.solvers.polynomials import STEP, Array, Nodes
+from gdde_infer.solvers.polynomials import STEP, Nodes
 from gdde_infer.solvers.problem import Problem
 from gdde_infer.solvers.tableau import FCRK4
 

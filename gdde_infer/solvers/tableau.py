@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gdde_infer.solvers.polynomials import Array
+from gdde_infer.arrays import Array
 
 Polynomials = tuple[tuple[float, float, float], ...]
 """For each earlier stage, its weight's coefficients of theta, theta^2 and theta^3."""

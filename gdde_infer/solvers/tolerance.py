@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gdde_infer.arrays import Array
 from gdde_infer.delays.rates import positive
 from gdde_infer.errors import InputError
-from gdde_infer.solvers.polynomials import Array
 from gdde_infer.solvers.problem import Channel, Problem, numbers
 
 DEFAULT_RTOL = 1e-6

@@ -6,15 +6,15 @@ this returns None, and the general march solves the problem or names what is wro
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from gdde_infer.arrays import Array
 from gdde_infer.solvers.failures import check_slope
 from gdde_infer.solvers.history import reach
 from gdde_infer.solvers.moments import STEP_MASSES, MomentQuadrature
-from gdde_infer.solvers.polynomials import PANEL, STEP, Array
+from gdde_infer.solvers.polynomials import PANEL, STEP
 from gdde_infer.solvers.problem import Problem
 from gdde_infer.solvers.solution import Solution, Statistics
 from gdde_infer.solvers.tableau import FCRK4
@@ -112,7 +112,7 @@ def _march(
     work[0], work[1] = problem.initial, slope
     line, parabola, cubic, solution = (matrix.dot for matrix in matrices)
     # F and indexing are both quicker on Python's floats than on NumPy's.
-    read: Callable[[Array], Any] = np.asarray if shape else np.ndarray.tolist
+    read: Any = np.asarray if shape else np.ndarray.tolist
     for n in range(count):
         end, first, last = times[n + 1], 5 * n, 5 * (n + depth)
         middle = (times[n] + end) / 2

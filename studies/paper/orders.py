@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from studies.paper.problems import Array, Case
+from gdde_infer.arrays import Array
+from studies.paper.problems import Case
 
 HORIZON = 10.0
 STEPS = 0.2 / 2 ** np.arange(5)

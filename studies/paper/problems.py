@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
 
+from gdde_infer.arrays import Array
 from gdde_infer.delays import GammaDelay
 from gdde_infer.solvers import Solution, solve
-
-Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

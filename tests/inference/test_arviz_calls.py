@@ -12,6 +12,7 @@ from scipy import signal, stats
 
 from gdde_infer.errors import InputError
 from gdde_infer.inference import arviz_calls as calls
+from gdde_infer.inference import diagnostics, netcdf
 
 
 @pytest.fixture(scope="module")
@@ -31,20 +32,23 @@ def test_convergence_equals_arviz(az, rng, shape, memory):
     for draws in (x, np.round(2 * x), x + np.arange(len(x))[:, None]):
         tail = az.ess(draws, method="tail", prob=(0.05, 0.95))
         expected = [az.ess(draws, method="bulk"), tail, az.rhat(draws)]
-        assert_allclose(calls.convergence(draws), expected, rtol=1e-9, equal_nan=False)
+        assert_allclose(diagnostics.convergence(draws), expected, rtol=1e-9, equal_nan=False)
 
 
 def test_convergence_of_odd_chains(rng):
     for draws in (np.ones((4, 50)), [[1, 2, 3]], [[1, 2, 3, np.nan]], [[1, 2, 3, np.inf]]):
-        assert np.isnan(calls.convergence(draws)).all()
-    assert calls.convergence(np.repeat([[1], [2], [4]], 50, axis=1))[2] > 10  # stuck apart
-    assert calls.convergence([np.arange(100) + rng.normal(size=100)])[2] > 1.5  # one, drifting
+        assert np.isnan(diagnostics.convergence(draws)).all()
+    stuck_apart = np.repeat([[1], [2], [4]], 50, axis=1)
+    assert diagnostics.convergence(stuck_apart)[2] > 10
+    assert (
+        diagnostics.convergence([np.arange(100) + rng.normal(size=100)])[2] > 1.5
+    )  # one, drifting
 
 
 def test_bfmi_equals_arviz(az, rng):
     energy = signal.lfilter([1], [1, -0.9], rng.normal(size=(3, 2000)))
-    assert_allclose(calls.bfmi(energy), az.bfmi(energy), rtol=1e-3)
-    assert_allclose(calls.bfmi(energy), 2 * (1 - 0.9), rtol=0.25)
+    assert_allclose(diagnostics.bfmi(energy), az.bfmi(energy), rtol=1e-3)
+    assert_allclose(diagnostics.bfmi(energy), 2 * (1 - 0.9), rtol=0.25)
 
 
 @pytest.mark.parametrize("spread", [1e-4, 0.3, 1, 4])
@@ -57,30 +61,30 @@ def test_psis_equals_arviz(az, rng, size, spread):
         from arviz_stats.base import array_stats
 
         log_weights, k = array_stats.psislw(-ratios)
-    weights, our_k = calls.psis(ratios)
+    weights, our_k = diagnostics.psis(ratios)
     assert_allclose(weights, np.exp(log_weights), rtol=1e-8, equal_nan=False)
     assert_allclose(our_k, k, atol=1e-8, equal_nan=False)
 
 
 def test_psis_finds_a_known_tail(rng):
-    weights, k = calls.psis(0.8 * rng.exponential(size=(4, 50_000)))
+    weights, k = diagnostics.psis(0.8 * rng.exponential(size=(4, 50_000)))
     assert weights.shape == (4, 50_000)
     assert abs(k - 0.8) < 3 * 1.8 / np.sqrt(1342)
 
 
 @pytest.mark.parametrize("noise", [0, 1e-16, 1e-13, 1e-9, 1e-7])
 def test_equal_ratios_give_equal_weights(rng, noise):
-    weights, k = calls.psis(-300 + noise * rng.normal(size=400))
+    weights, k = diagnostics.psis(-300 + noise * rng.normal(size=400))
     assert_allclose(weights, 1 / 400, rtol=1e-5)
     assert -1 < k < 0.5
 
 
 def test_psis_flags_what_it_cannot_smooth():
-    weights, k = calls.psis(np.r_[0, np.full(99, -np.inf)])
+    weights, k = diagnostics.psis(np.r_[0, np.full(99, -np.inf)])
     assert (weights[0], k) == (1, np.inf)
-    assert calls.psis(np.r_[50, np.zeros(99)])[1] == np.inf
+    assert diagnostics.psis(np.r_[50, np.zeros(99)])[1] == np.inf
     for ratios in ([0, np.nan], [0, np.inf], [-np.inf] * 2):
-        weights, k = calls.psis(ratios)
+        weights, k = diagnostics.psis(ratios)
         assert np.isnan(weights).all()
         assert k == np.inf
 
@@ -138,8 +142,8 @@ def groups(rng):
 
 def test_groups_survive_a_file_that_arviz_opens(az, groups, tmp_path):
     path = tmp_path / "mon été.nc"
-    calls.write_groups(path, groups)
-    ours, theirs = calls.read_groups(path), az.from_netcdf(str(path))
+    netcdf.write_groups(path, groups)
+    ours, theirs = netcdf.read_groups(path), az.from_netcdf(str(path))
     assert list(ours) == list(groups)
     for name, group in groups.items():
         xarray.testing.assert_identical(ours[name], group)
@@ -153,24 +157,26 @@ def test_groups_survive_a_file_that_arviz_opens(az, groups, tmp_path):
 
 def test_a_file_from_xarrays_own_writer_is_read(groups, tmp_path):
     xarray.DataTree.from_dict(groups).to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
-    for name, group in calls.read_groups(tmp_path / "a.nc").items():
+    for name, group in netcdf.read_groups(tmp_path / "a.nc").items():
         xarray.testing.assert_identical(group, groups[name])
 
 
 def test_a_damaged_file_is_explained(groups, tmp_path):
     path = tmp_path / "posterior.nc"
     with pytest.raises(InputError, match="is missing"):
-        calls.read_groups(path)
-    calls.write_groups(path, groups)
+        netcdf.read_groups(path)
+    netcdf.write_groups(path, groups)
     path.write_bytes(path.read_bytes()[:3000])
     with pytest.raises(InputError, match="is damaged"):
-        calls.read_groups(path)
+        netcdf.read_groups(path)
 
 
 def test_arviz_is_imported_late_and_quietly(tmp_path):
     script = """
 import sys, numpy, xarray
 from gdde_infer.inference.arviz_calls import *
+from gdde_infer.inference.diagnostics import *
+from gdde_infer.inference.netcdf import *
 x = numpy.random.default_rng(1).normal(size=(2, 50))
 convergence(x), psis(x), bfmi(x)
 write_groups("a.nc", {"posterior": xarray.Dataset({"x": (("chain", "draw"), x)})})

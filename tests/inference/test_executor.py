@@ -14,7 +14,8 @@ import pytest
 
 from gdde_infer.errors import GddeError, InputError
 from gdde_infer.inference import executor
-from gdde_infer.inference.executor import Failure, run_tasks
+from gdde_infer.inference.executor import run_tasks
+from gdde_infer.inference.workers import Failure
 
 
 @pytest.fixture(params=["local", "dask"])
