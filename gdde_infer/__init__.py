@@ -14,6 +14,7 @@ _HOMES = {
     "Impulse": "solvers",
     "InputError": "errors",
     "Run": "inference.run",
+    "SolverError": "errors",
     "batch": "studies",
     "calibrate": "studies",
     "check_priors": "inference.calls",
