@@ -7,6 +7,7 @@ from gdde_infer import InputError, fit, write_report
 
 FOLDER = Path(__file__).parent.parent / "studies" / "outbreaks"
 FITS = {
+    "new_york": ("../../../shared/outbreaks/flu2009_nyc_school/analysis", []),
     "boarding_school_exponential": ("boarding_school", ["priors.j=1"]),
     "boarding_school": ("boarding_school", []),
     "hagelloch": ("hagelloch", []),

@@ -76,18 +76,20 @@ def interval_conflicts(analysis: Analysis, replicates: Array) -> Iterator[Findin
     means, sds = simulated.mean(axis=1), simulated.std(axis=1)
     # SD over mean, cross-multiplied, since a mean can be zero.
     if np.mean(sds * mean <= sd * means) < RARE:
+        cause, seir = "the fitted model gives", 'model.structure = "seir"'
+        if latent:
+            remedy = "Allow a larger j_E or a smaller tau."
+        elif sd > mean / np.sqrt(3):  # the ratio of a uniform, which SIR nears as j grows
+            remedy = f"Allow a larger j, or set {seir}."
+        else:
+            cause = "an SIR model can give: its intervals are always most likely at zero"
+            remedy = f"Set {seir}, with priors on tau_E and j_E."
         yield Finding(
             "warning",
             "intervals_narrow",
             f"The serial intervals (mean {mean:.1f} days, SD {sd:.1f}) are more tightly clustered "
-            + (
-                "than the fitted model gives."
-                if latent
-                else "than an SIR model can give: its intervals are always most likely at zero."
-            ),
-            "Allow a larger j_E or a smaller tau."
-            if latent
-            else 'Set model.structure = "seir", with priors on tau_E and j_E.',
+            f"than {cause}.",
+            remedy,
         )
     elif min(np.mean(means >= mean), np.mean(means <= mean)) < RARE / 2:
         yield Finding(

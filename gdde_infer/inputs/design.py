@@ -74,7 +74,10 @@ def templates_folder(settings: Settings) -> Path | None:
         return None
     folder = Path(settings.model.templates)
     if not folder.is_dir():
-        raise InputError(f"model.templates: {folder} is not a folder.")
+        raise InputError(
+            f"model.templates: {folder} is not a folder. The path is relative to the analysis "
+            "file, and `gdde stan --copy-templates DIR` makes such a folder."
+        )
     return folder
 
 

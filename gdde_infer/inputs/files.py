@@ -22,7 +22,8 @@ def read_bytes(path: Path, limit: int, remedy: str) -> bytes:
         with path.open("rb") as file:
             data = file.read(limit + 1)
     except FileNotFoundError:
-        raise InputError(f"{path} does not exist.{_similar(path)}") from None
+        hint = _similar(path) or " Check the path; those in an analysis file are relative to it."
+        raise InputError(f"{path} does not exist.{hint}") from None
     except (OSError, ValueError) as error:
         reason = "it is a folder" if os.path.isdir(path) else getattr(error, "strerror", error)
         raise InputError(f"{quoted(path)} cannot be read: {reason}.") from None

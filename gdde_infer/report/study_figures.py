@@ -72,7 +72,7 @@ def overlaid_posteriors(comparison: Comparison) -> Figure | None:
                 heights = np.histogram(values, scale.edges(30))[0] / len(values)
                 axes.stairs(heights, scale.edges(30), linewidth=1.2, **look)
         style_axes(axes, label(name), "Density").set_yticks([])
-        scale.apply(axes, "x", 4)
+        scale.apply(axes, "x")
     keys = [panels[0].plot([], **_look(k))[0] for k in range(len(order))]
     # A label that starts with an underscore would be left out.
     labels = [f" {plain(name, 22)}" for name in order]

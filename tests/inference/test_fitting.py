@@ -233,6 +233,12 @@ def test_awkward_intervals_give_a_fit_and_a_verdict(intervals, check):
     assert checks(run) & {"intervals_narrow", "interval_outlier"} == {check} - {None}
 
 
+def test_a_shape_that_is_too_small_is_not_blamed_on_sir():
+    intervals = np.linspace(0.1, 3, 300) ** 1.3  # SD / mean is 0.67, which j = 10 gives
+    run = fit(paper_with(intervals, priors__j=1, sampler__chains=2, sampler__draws=400))
+    assert "larger j" in next(f.remedy for f in run.findings if f.check == "intervals_narrow")
+
+
 def test_priors_that_rule_out_the_data_are_reported_before_sampling(capsys):
     assert not check_priors(paper_with()).findings
     analysis = paper_with(priors__R0="uniform(0.2, 0.6)", priors__eps=1e-3, sampler__draws=50)
