@@ -79,17 +79,21 @@ def _history_shares(memory: MomentQuadrature, step: float, depth: int) -> Array:
     """The history's share of the output at nodes 1 to 4 of each step. It is smooth after the
     start, so it is computed on a few panels and interpolated."""
     times: Array = np.linspace(step / 4, step * depth, 4 * depth)
-    parts, first = [], 0
+    parts, first, kernel = [], 0, memory.kernel
     while first < len(times):
         low = times[first]
-        width = min(1.5 * low, memory.widest)
+        # Without the kernel's exponential factor, the share varies as a power of time.
+        width = min(1.5 * low, max(memory.widest, 4 * low / kernel.shape))
+        rate = kernel.rate if width > memory.widest else 0.0
         within = times[first : first + 1 + int(4 * width / step)]
         if len(within) <= len(PANEL.points):
             within = times[first : first + len(PANEL.points)]
             parts.append(memory.behind(within[:, None]))
         else:
             values = memory.behind(low + width * PANEL.points[:, None])
-            parts.append(PANEL.basis((within - low) / width) @ values)
+            level = values.T * np.exp(rate * width * PANEL.points)
+            found = level @ PANEL.basis((within - low) / width).T
+            parts.append((found * np.exp(rate * (low - within))).T)
         first += len(within)
     return np.concatenate(parts).reshape(depth, 4, *parts[0].shape[1:])
 
