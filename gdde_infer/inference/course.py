@@ -53,7 +53,7 @@ def final_size(model: Model, values: Values, grid: Grid, left: Array) -> Array:
     to_come = beta[:, -1] * np.maximum(tau * (at_risk - now) - spent, 0)
     r = beta[:, -1] * tau
     # log(now / s) = to_come + r (now - s), solved for s by Lambert's W.
-    argument = np.maximum(-r * now * np.exp(-to_come - r * now), -1 / np.e + 1e-15)
+    argument = np.maximum(-r * now * np.exp(-to_come - r * now), -np.exp(-1) + 1e-15)
     return at_risk + special.lambertw(argument).real / r
 
 
