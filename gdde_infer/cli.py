@@ -174,8 +174,15 @@ def calibrate(
     """Check that fits recover values drawn from the priors."""
     from gdde_infer.studies import calibrate
 
-    where: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
-    result = calibrate(file, replicates=replicates, set=set or (), out=out, force=force, **where)
+    result = calibrate(
+        file,
+        replicates=replicates,
+        set=set or (),
+        out=out,
+        force=force,
+        workers=workers,
+        scheduler=scheduler,
+    )
     print(result)
     _say([f"See {out / 'calibration.html'}."])
     _finish(result.verdict, strict)
@@ -196,8 +203,16 @@ def batch(
     """Fit each group of a table apart. Run it again to resume."""
     from gdde_infer.studies import batch
 
-    where: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
-    result = batch(file, by, out=out, set=set or (), reports=reports, force=force, **where)
+    result = batch(
+        file,
+        by,
+        out=out,
+        set=set or (),
+        reports=reports,
+        force=force,
+        workers=workers,
+        scheduler=scheduler,
+    )
     print(result)
     _say([f"See {out / 'index.html'}."])
     _finish(result.verdict, strict)

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Mapping
-from contextlib import nullcontext
 from os import PathLike
 from typing import Any
 
@@ -15,6 +14,7 @@ from gdde_infer.errors import InputError
 from gdde_infer.inference.fitting import EDITED, fit_analysis
 from gdde_infer.inference.prior_check import PriorCheck, prior_check
 from gdde_infer.inference.run import Run, check_run_destination
+from gdde_infer.inference.sampling import no_bars
 from gdde_infer.inputs import Analysis, load_analysis
 from gdde_infer.inputs.analysis_file import Overrides
 
@@ -40,7 +40,7 @@ def fit(
         check_run_destination(out, force)
     run = fit_analysis(
         analysis,
-        bars=progress_bars if progress else lambda label: nullcontext(),
+        bars=progress_bars if progress else no_bars,
         warn=lambda finding: print(finding, file=sys.stderr) if progress else None,
     )
     if out is not None:

@@ -1,5 +1,6 @@
 """What a check found, and the verdict that a set of findings adds up to."""
 
+import html
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
@@ -28,3 +29,13 @@ def verdict_of(findings: Iterable[Finding]) -> Verdict:
 
 def worst_first(findings: Iterable[Finding]) -> list[Finding]:
     return sorted(findings, key=lambda f: ("failed", "warning", "note").index(f.level))
+
+
+def as_text(table: str, verdict: Verdict, findings: Iterable[Finding]) -> str:
+    return "\n".join([table, "", f"Verdict: {verdict}", *map(str, findings)])
+
+
+def as_html(table: str, verdict: Verdict, findings: Iterable[Finding]) -> str:
+    """For a notebook. `table` is HTML already."""
+    items = "".join(f"<li>{html.escape(str(finding))}</li>" for finding in findings)
+    return f"<p><b>Verdict: {html.escape(verdict)}</b></p><ul>{items}</ul>{table}"

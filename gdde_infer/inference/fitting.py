@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import nullcontext
 from dataclasses import asdict, dataclass
 
 import numpy as np
@@ -21,7 +20,7 @@ from gdde_infer.inference.modes import Mode, find_modes
 from gdde_infer.inference.prior_check import prior_check
 from gdde_infer.inference.record import base_record
 from gdde_infer.inference.run import Run
-from gdde_infer.inference.sampling import Bars, Sampled, rivals, sample
+from gdde_infer.inference.sampling import Bars, Sampled, no_bars, rivals, sample
 from gdde_infer.inference.starting import Target, load_target, search
 from gdde_infer.inputs import Analysis, Prior
 
@@ -42,7 +41,7 @@ class _Fit:
 
 def fit_analysis(
     analysis: Analysis,
-    bars: Bars = lambda title: nullcontext(),
+    bars: Bars = no_bars,
     cores: int | None = None,
     warn: Callable[[Finding], None] = lambda finding: None,
 ) -> Run:

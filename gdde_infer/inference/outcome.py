@@ -1,11 +1,10 @@
 """What the results of many fits have in common: a table, findings and a verdict."""
 
-import html
 from dataclasses import dataclass
 
 import pandas as pd
 
-from gdde_infer.inference.findings import Finding, Verdict, verdict_of
+from gdde_infer.inference.findings import Finding, Verdict, as_html, as_text, verdict_of
 from gdde_infer.inputs import spreadsheet_safe
 
 
@@ -20,12 +19,11 @@ class Outcome:
 
     def __repr__(self) -> str:
         table = self.table.to_string(index=False, na_rep="", float_format="{:.4g}".format)
-        return "\n".join([table, "", f"Verdict: {self.verdict}", *map(str, self.findings)])
+        return as_text(table, self.verdict, self.findings)
 
     def _repr_html_(self) -> str:
-        items = "".join(f"<li>{html.escape(str(finding))}</li>" for finding in self.findings)
         table = self.table.to_html(index=False, na_rep="", float_format="{:.4g}".format)
-        return f"<p><b>Verdict: {self.verdict}</b></p><ul>{items}</ul>{table}"
+        return as_html(table, self.verdict, self.findings)
 
 
 def safe_csv(table: pd.DataFrame) -> str:

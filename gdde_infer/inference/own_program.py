@@ -3,7 +3,6 @@
 import re
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -21,7 +20,7 @@ from gdde_infer.inference.groups import dataset
 from gdde_infer.inference.modes import find_modes
 from gdde_infer.inference.record import base_record
 from gdde_infer.inference.run import Run, check_run_destination
-from gdde_infer.inference.sampling import rivals, sample
+from gdde_infer.inference.sampling import no_bars, rivals, sample
 from gdde_infer.inputs import load_settings
 
 STARTS = 6
@@ -61,7 +60,7 @@ def fit_stan(
     if not any(np.isfinite(local.log_density(point)[0]) for point in starts):
         local.require_density(starts[0])  # for Stan's own reason, and its line
     modes = find_modes(local.log_density, starts)
-    bars = progress_bars if progress else lambda label: nullcontext()
+    bars = progress_bars if progress else no_bars
     sampled = sample(model, modes, settings, rng, bars)
     variables, stats = sampled.draws.variables, sampled.draws.stats
 

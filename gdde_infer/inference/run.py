@@ -1,6 +1,5 @@
 """A finished fit, in memory and as a folder."""
 
-import html
 import json
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +12,7 @@ import xarray as xr
 
 from gdde_infer.errors import InputError
 from gdde_infer.inference.arviz_calls import to_arviz
-from gdde_infer.inference.findings import Finding, Verdict
+from gdde_infer.inference.findings import Finding, Verdict, as_html, as_text
 from gdde_infer.inference.folders import check_destination, whole_folder
 from gdde_infer.inference.netcdf import read_groups, write_groups
 from gdde_infer.inputs import Analysis
@@ -78,12 +77,10 @@ class Run:
 
     def __repr__(self) -> str:
         table = self._table().to_string(index_names=False)
-        return "\n".join([table, "", f"Verdict: {self.verdict}", *map(str, self.findings)])
+        return as_text(table, self.verdict, self.findings)
 
     def _repr_html_(self) -> str:
-        items = "".join(f"<li>{html.escape(str(finding))}</li>" for finding in self.findings)
-        verdict = f"<p><b>Verdict: {html.escape(self.verdict)}</b></p><ul>{items}</ul>"
-        return verdict + self._table().to_html(index_names=False)
+        return as_html(self._table().to_html(index_names=False), self.verdict, self.findings)
 
     def _table(self) -> pd.DataFrame:
         formats = {"ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -32,6 +32,10 @@ class Sampled:
     @property
     def max_treedepth(self) -> int:
         return int(self.attempts[-1]["max_treedepth"])
+
+
+def no_bars(label: str) -> AbstractContextManager[None]:
+    return nullcontext()
 
 
 def rivals(modes: list[Mode]) -> list[Mode]:

@@ -19,6 +19,10 @@ HEADING: dict[str, Any] = {"weight": "bold", "size": FONT_SIZE + 1, "color": INK
 COLUMN = 5.0  # inches. Nothing crosses from one column to the next, so a phone can stack them.
 
 
+def columns_of(figure: Figure) -> int:
+    return round(figure.get_figwidth() / COLUMN)
+
+
 def place(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
     """Inches from the top left corner. A layout engine would double the time to draw."""
     across, down = figure.get_size_inches()

@@ -14,7 +14,7 @@ from gdde_infer.inference.run import MARKER, Run, load_run
 from gdde_infer.inputs import Analysis
 from gdde_infer.report import draws, tables
 from gdde_infer.report.assumptions import assumptions, data_in_words
-from gdde_infer.report.axes import COLUMN
+from gdde_infer.report.axes import columns_of
 from gdde_infer.report.data_plots import Periods, unobserved
 from gdde_infer.report.page import render
 from gdde_infer.report.run_figures import MOST_PRIORS, NAMES, draw_figures
@@ -50,7 +50,7 @@ def write_report(
     owned = _OWNED if at_home else (*_OWNED, "forecast.csv")
     with whole_folder(out, owned, force=force or at_home, marker=_has_report) as folder:
         pictures = {
-            name: save_figure(figure, folder / "figures", name, _columns(figure))
+            name: save_figure(figure, folder / "figures", name, columns_of(figure))
             for name, figure in draw_figures(run).items()
         }
         if run.forecast is not None and not at_home:
@@ -98,10 +98,6 @@ def _epidemic_context(run: Run, analysis: Analysis) -> dict[str, Any]:
         "gaps": counts is not None and bool(unobserved(counts)),
         "unseen": 0.0 if intervals is None else float(np.isnan(intervals).mean()),
     }
-
-
-def _columns(figure: Figure) -> int:
-    return round(figure.get_figwidth() / COLUMN)
 
 
 def _holds(folder: Path, run: Run) -> bool:

@@ -10,7 +10,7 @@ from gdde_infer.inference.calibration import LEVEL, Calibration, usual_coverage
 from gdde_infer.inference.comparison import HIGH_K, Comparison
 from gdde_infer.inference.folders import write_whole
 from gdde_infer.report import study_figures
-from gdde_infer.report.axes import COLUMN
+from gdde_infer.report.axes import columns_of
 from gdde_infer.report.page import number, render
 from gdde_infer.report.style import Picture, save_figure
 from gdde_infer.report.tables import MOST_ROWS
@@ -79,4 +79,4 @@ def write_index(batch: Batch, folder: Path, title: str) -> None:
 def _saved(figure: Figure | None, folder: Path, name: str) -> Picture | None:
     if figure is None:
         return None
-    return save_figure(figure, folder / "figures", name, round(figure.get_figwidth() / COLUMN))
+    return save_figure(figure, folder / "figures", name, columns_of(figure))
