@@ -15,8 +15,7 @@ def test_order_four_on_the_papers_problems(case, quadrature):
     assert slope(steps, errors(case, case.exact(TIMES), steps, quadrature=quadrature)) >= 3.8
 
 
-@pytest.mark.parametrize("shapes", [(0.1, 2.5), (2.5, 1.2)])
-def test_order_four_through_a_function_of_the_state_and_a_second_delay(shapes):
+def chained_errors(shapes):
     # x = exp(t / 4) solves this, since each delay multiplies an exponential by its transform.
     first, second = GammaDelay(1, shapes[0]), GammaDelay(2, shapes[1])
     gain = first.laplace(0.5) * second.laplace(0.5)
@@ -25,7 +24,7 @@ def test_order_four_through_a_function_of_the_state_and_a_second_delay(shapes):
         Delayed(second, after=0, history=lambda s: first.laplace(0.5) * np.exp(s / 2)),
     ]
     times, found = np.linspace(0, 4, 301), []
-    for step in STEPS[:4]:
+    for step in STEPS:
         solution = solve(
             lambda t, x, z: z[1] / (4 * gain * x),
             (0, 4),
@@ -34,7 +33,19 @@ def test_order_four_through_a_function_of_the_state_and_a_second_delay(shapes):
             step=step,
         )
         found.append(np.abs(solution(times) - np.exp(times / 4)).max())
-    assert slope(STEPS[:4], np.array(found)) >= 3.8
+    return np.array(found)
+
+
+@pytest.mark.parametrize("shapes", [(0.1, 2.5), (2.5, 1.2)])
+def test_order_four_through_a_function_of_the_state_and_a_second_delay(shapes):
+    assert slope(STEPS[:4], chained_errors(shapes)[:4]) >= 3.8
+
+
+@pytest.mark.parametrize("shapes", [(0.1, 0.1), (0.1, 0.3), (0.3, 0.1)])
+def test_two_small_shapes_in_series_stay_under_a_fourth_order_error(shapes):
+    # Their error is smaller at long steps and nears the same line from below, so its slope
+    # over these steps understates the order.
+    assert np.all(chained_errors(shapes) <= chained_errors((2.5, 1.2)))
 
 
 def test_a_mistyped_tableau_is_caught():
