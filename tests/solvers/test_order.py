@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -15,6 +17,7 @@ def test_order_four_on_the_papers_problems(case, quadrature):
     assert slope(steps, errors(case, case.exact(TIMES), steps, quadrature=quadrature)) >= 3.8
 
 
+@cache
 def chained_errors(shapes):
     # x = exp(t / 4) solves this, since each delay multiplies an exponential by its transform.
     first, second = GammaDelay(1, shapes[0]), GammaDelay(2, shapes[1])
