@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from gdde_infer import Analysis, load_analysis, simulate
-from gdde_infer.codegen.program import generate
 from gdde_infer.engines import Program, Sampling, StanModel, choose_engine
-from gdde_infer.inference.diagnostics import convergence
-from gdde_infer.inference.executor import run_tasks
-from gdde_infer.inference.fitting import fit_analysis
-from gdde_infer.inference.starting import load_target
-from gdde_infer.inference.workers import Failure
+from gdde_infer.many.executor import run_tasks
+from gdde_infer.many.workers import Failure
+from gdde_infer.models.fitting import fit_analysis
+from gdde_infer.models.outbreak.problem import load_target
+from gdde_infer.models.outbreak.program.source import generate
+from gdde_infer.sampling.diagnostics import convergence
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "tests" / "reference"

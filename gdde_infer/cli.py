@@ -53,7 +53,7 @@ def _options(
 @app.command()
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Write a commented analysis file to start from."""
-    from gdde_infer.inputs import starter_text
+    from gdde_infer.models.outbreak.keys.starter import starter_text
 
     path = folder / "analysis.toml"
     if path.exists():
@@ -66,7 +66,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 @app.command()
 def simulate(file: File, out: Out, set: Set = None, force: Force = False) -> None:
     """Simulate counts and serial intervals, with an analysis file that fits them."""
-    from gdde_infer.inference.simulating import simulate
+    from gdde_infer.models.outbreak.simulating import simulate
 
     simulation = simulate(file, set=set or (), out=out, force=force)
     total = simulation.cases["cases"].sum()
@@ -76,7 +76,8 @@ def simulate(file: File, out: Out, set: Set = None, force: Force = False) -> Non
 @app.command()
 def check(file: File, set: Set = None) -> None:
     """Print the observations as they were understood, as CSV."""
-    from gdde_infer.inputs import load_analysis, observations_csv
+    from gdde_infer.models.outbreak.observations.display import observations_csv
+    from gdde_infer.models.outbreak.observations.load import load_analysis
 
     analysis = load_analysis(file, set=set or ())
     _say(analysis.notes)
@@ -86,7 +87,7 @@ def check(file: File, set: Set = None) -> None:
 @app.command()
 def prior(file: File, set: Set = None, strict: Strict = False) -> None:
     """Compare the data with what the priors alone predict."""
-    from gdde_infer.inference.calls import check_priors
+    from gdde_infer.models.calls import check_priors
 
     checked = check_priors(file, set=set or ())
     print(checked)
@@ -105,15 +106,15 @@ def stan(
 ) -> None:
     """Print the generated Stan program, or copy its templates."""
     if copy_templates is not None:
-        from gdde_infer.codegen import templates
+        from gdde_infer.engines import templates
 
         templates.copy_templates(copy_templates)
         _say([f"Copied the templates to {copy_templates}. Point model.templates to that folder."])
     elif file is None:
         raise InputError("Give an analysis file, or --copy-templates DIR.")
     else:
-        from gdde_infer.codegen.program import generate
-        from gdde_infer.inputs import load_analysis
+        from gdde_infer.models.outbreak.observations.load import load_analysis
+        from gdde_infer.models.outbreak.program.source import generate
 
         print(generate(load_analysis(file, set=set or ())).code, end="")
 
@@ -123,11 +124,11 @@ def fit(
     file: File, out: Out, set: Set = None, force: Force = False, strict: Strict = False
 ) -> None:
     """Fit the model, check the fit, and save the run."""
-    from gdde_infer.inputs import load_analysis
+    from gdde_infer.models.outbreak.observations.load import load_analysis
 
     analysis = load_analysis(file, set=set or ())
     _say(analysis.notes)
-    from gdde_infer.inference.calls import fit
+    from gdde_infer.models.calls import fit
 
     run = fit(analysis, out=out, force=force)
     print(run)
@@ -152,7 +153,7 @@ def compare(
     strict: Strict = False,
 ) -> None:
     """Rank runs on the same data by leave-one-out cross-validation."""
-    from gdde_infer.studies import compare
+    from gdde_infer.many.calls import compare
 
     result = compare(folders, out=out, force=force)
     print(result)
@@ -172,7 +173,7 @@ def calibrate(
     strict: Strict = False,
 ) -> None:
     """Check that fits recover values drawn from the priors."""
-    from gdde_infer.studies import calibrate
+    from gdde_infer.many.calls import calibrate
 
     result = calibrate(
         file,
@@ -201,7 +202,7 @@ def batch(
     strict: Strict = False,
 ) -> None:
     """Fit each group of a table apart. Run it again to resume."""
-    from gdde_infer.studies import batch
+    from gdde_infer.many.calls import batch
 
     result = batch(
         file,

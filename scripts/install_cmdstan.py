@@ -6,7 +6,7 @@ import sys
 
 import cmdstanpy
 
-from gdde_infer.engines.installation import find_cmdstan
+from gdde_infer.engines.cmdstan.installation import find_cmdstan
 from gdde_infer.engines.interface import usable_cores
 from gdde_infer.errors import EngineError
 

@@ -1,6 +1,6 @@
 """Which engine runs a program."""
 
-from gdde_infer.engines.installation import find_cmdstan
+from gdde_infer.engines.cmdstan.installation import find_cmdstan
 from gdde_infer.engines.interface import Engine
 from gdde_infer.errors import EngineError, InputError
 
@@ -16,9 +16,9 @@ def choose_engine(name: str = "auto") -> Engine:
             if name == "cmdstan":
                 raise
         else:
-            from gdde_infer.engines.cmdstan import CmdStanEngine
+            from gdde_infer.engines.cmdstan.model import CmdStanEngine
 
             return CmdStanEngine(installation)
-    from gdde_infer.engines.embedded import EmbeddedEngine
+    from gdde_infer.engines.embedded.model import EmbeddedEngine
 
     return EmbeddedEngine()

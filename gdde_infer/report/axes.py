@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from gdde_infer.arrays import Array
-from gdde_infer.inputs import Clock
 from gdde_infer.report.style import FONT_SIZE, INK, new_figure, style_axes
+from gdde_infer.tables.clock import Clock
 
 HEADING: dict[str, Any] = {"weight": "bold", "size": FONT_SIZE + 1, "color": INK}
 COLUMN = 5.0  # inches. Nothing crosses from one column to the next, so a phone can stack them.

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from gdde_infer.arrays import Array
-from gdde_infer.inference.run import Run
-from gdde_infer.inputs import Prior
 from gdde_infer.report.style import meaning
+from gdde_infer.runs.run import Run
+from gdde_infer.settings.priors import Prior
 
 MOST_PAIRED = 5
 MOST_PANELS = 16

@@ -8,11 +8,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from gdde_infer.arrays import Array
-from gdde_infer.inference.run import Run
-from gdde_infer.inputs import Prior
 from gdde_infer.report import style
 from gdde_infer.report.axes import COLUMN, HEADING, Scale, panel_grid, place
 from gdde_infer.report.draws import chains_of, thinned, true_value
+from gdde_infer.runs.run import Run
+from gdde_infer.settings.priors import Prior
 
 POINTS = 4000
 SHADES = colormaps["viridis"](np.linspace(0, 1, 12))

@@ -9,17 +9,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gdde_infer.errors import InputError
-from gdde_infer.inference.folders import whole_folder
-from gdde_infer.inference.run import MARKER, Run, load_run
-from gdde_infer.inputs import Analysis
+from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.report.assumptions import assumptions, data_in_words
+from gdde_infer.models.outbreak.report.data_plots import Periods, unobserved
+from gdde_infer.models.outbreak.report.figures import MOST_PRIORS, NAMES, draw_figures
+from gdde_infer.models.outbreak.report.words import caveats, estimates_in_words
 from gdde_infer.report import draws, tables
-from gdde_infer.report.assumptions import assumptions, data_in_words
 from gdde_infer.report.axes import columns_of
-from gdde_infer.report.data_plots import Periods, unobserved
 from gdde_infer.report.page import render
-from gdde_infer.report.run_figures import MOST_PRIORS, NAMES, draw_figures
 from gdde_infer.report.style import Picture, save_figure
-from gdde_infer.report.words import caveats, estimates_in_words
+from gdde_infer.runs.folders import whole_folder
+from gdde_infer.runs.run import MARKER, Run, load_run
 
 PAGE = "report.html"
 _OWNED = (PAGE, *(f"figures/{name}.{kind}" for name in NAMES for kind in ("png", "pdf")))

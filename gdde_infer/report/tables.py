@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from markupsafe import Markup
 
-from gdde_infer.inference.run import Run
-from gdde_infer.inputs import Prior
 from gdde_infer.report.draws import pooled, true_value
 from gdde_infer.report.page import number
 from gdde_infer.report.style import meaning
+from gdde_infer.runs.run import Run
+from gdde_infer.settings.priors import Prior
 
 MOST_ROWS = 300
 

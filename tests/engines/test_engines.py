@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from gdde_infer.engines import Program, Sampling, choose_engine
 from gdde_infer.errors import EngineError, InputError
-from gdde_infer.inference.executor import run_tasks
+from gdde_infer.many.executor import run_tasks
 
 BRIEF = Sampling(chains=3, draws=40, warmup=60, seed=7)
 METRIC = np.array([[0.3, 0.1], [0.1, 0.2]])

@@ -9,14 +9,14 @@ from matplotlib.text import Text
 from PIL import Image
 from scipy import stats
 
-from gdde_infer.epidemic.observations import Counts
-from gdde_infer.inputs import Clock
+from gdde_infer.models.outbreak.report.data_plots import draw_survival, survival, unobserved
+from gdde_infer.models.outbreak.twin.observations import Counts
 from gdde_infer.report import style
 from gdde_infer.report.axes import Scale, panel, time_axis
-from gdde_infer.report.data_plots import draw_survival, survival, unobserved
 from gdde_infer.report.draws import LEVELS, quantiles
 from gdde_infer.report.posterior_plots import density_at, rank_shares
 from gdde_infer.report.run_report import figures
+from gdde_infer.tables.clock import Clock
 
 
 @pytest.fixture(scope="module")

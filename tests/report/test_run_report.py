@@ -10,11 +10,11 @@ from dataclasses import replace
 import pytest
 
 from gdde_infer import InputError
-from gdde_infer.inputs import load_settings
+from gdde_infer.models.outbreak.report.figures import NAMES
 from gdde_infer.report import run_report
-from gdde_infer.report.run_figures import NAMES
 from gdde_infer.report.run_report import page_text, write_report
 from gdde_infer.report.style import Picture
+from gdde_infer.settings.analysis_file import load_settings
 
 
 def section(run, name):

@@ -5,12 +5,12 @@ from datetime import date
 import numpy as np
 import pytest
 
-from gdde_infer.inference.estimates import summarise
-from gdde_infer.inference.verdict import prior_findings
-from gdde_infer.inputs import Clock
-from gdde_infer.report.assumptions import assumptions, data_in_words
+from gdde_infer.models.outbreak.report.assumptions import assumptions, data_in_words
+from gdde_infer.models.outbreak.report.words import caveats, estimates_in_words, moment
+from gdde_infer.models.outbreak.results.estimates import summarise
 from gdde_infer.report.page import number
-from gdde_infer.report.words import caveats, estimates_in_words, moment
+from gdde_infer.sampling.verdict import prior_findings
+from gdde_infer.tables.clock import Clock
 
 
 def said(run):

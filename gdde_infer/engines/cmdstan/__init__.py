@@ -1,0 +1,1 @@
+"""The cmdstan engine: a C++ build of the program, driven through cmdstanpy."""

@@ -1,0 +1,1 @@
+"""The embedded engine: stanli runs the program in this process, with no C++ build."""

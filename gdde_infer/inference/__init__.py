@@ -1,1 +1,0 @@
-"""Fitting, its checks, and saved runs."""

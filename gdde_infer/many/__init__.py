@@ -1,0 +1,1 @@
+"""Comparisons, calibrations and batches, and the executor that runs their fits."""

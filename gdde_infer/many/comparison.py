@@ -1,0 +1,133 @@
+"""Compares runs on the same data by PSIS-LOO."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gdde_infer.errors import InputError
+from gdde_infer.many.outcome import Outcome
+from gdde_infer.notes import counted, listed
+from gdde_infer.runs.run import Run
+from gdde_infer.sampling.arviz_calls import Loo, loo
+from gdde_infer.sampling.findings import Finding, worst_first
+
+COLUMNS = ["data", "run", "elpd", "se", "difference", "difference_se", "p_loo", "high_k", "verdict"]
+HIGH_K = 0.7
+TOGETHER = "all"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Outcome):
+    """`table` ranks the runs on each kind of data, and on all; differences are from the best."""
+
+    runs: dict[str, Run]
+
+
+def run_comparison(runs: Mapping[str, Run]) -> Comparison:
+    if len(runs) < 2:
+        raise InputError("A comparison needs two different runs or more.")
+    _check_same_data(runs)
+    scores = {
+        name: {str(kind): loo(values) for kind, values in _pointwise(run).items()}
+        for name, run in runs.items()
+    }
+    kinds = list(next(iter(scores.values())))
+    parts = {TOGETHER: kinds} if len(kinds) > 1 else {}
+    rows = []
+    for label, chosen in (parts | {kind: [kind] for kind in kinds}).items():
+        picked = {name: [score[kind] for kind in chosen] for name, score in scores.items()}
+        rows += [(label, *row, runs[row[0]].verdict) for row in _ranking(picked)]
+    table = pd.DataFrame(rows, columns=COLUMNS)
+    return Comparison(table, worst_first(_findings(table)), dict(runs))
+
+
+def _pointwise(run: Run) -> dict[str, np.ndarray]:
+    group = run.groups["log_likelihood"]
+    return {str(k): v.to_numpy().reshape(*v.shape[:2], -1) for k, v in group.items()}
+
+
+def _ranking(scores: Mapping[str, list[Loo]]) -> list[tuple]:
+    points = {name: np.concatenate([s.pointwise for s in parts]) for name, parts in scores.items()}
+    order = sorted(points, key=lambda name: -points[name].sum())
+
+    def total(x: np.ndarray) -> tuple[float, float]:
+        return float(x.sum()), float(np.sqrt(len(x) * x.var()))
+
+    return [
+        (
+            name,
+            *total(points[name]),
+            *total(points[name] - points[order[0]]),
+            sum(score.p for score in scores[name]),
+            sum(int(np.sum(score.pareto_k > HIGH_K)) for score in scores[name]),
+        )
+        for name in order
+    ]
+
+
+def _observations(run: Run) -> dict[str, np.ndarray]:
+    """On the user's own clock, so that time zero and the forecast make no difference."""
+    analysis = run.analysis
+    if analysis is None:
+        observed = run.groups.get("observed_data", xr.Dataset())
+        return {str(name): values.to_numpy() for name, values in observed.items()}
+    found = {}
+    if (counts := analysis.counts) is not None:
+        seen = counts.observed
+        edges = [analysis.clock.instant(t[seen]).astype(float) for t in (counts.start, counts.end)]
+        found["counts"] = np.round([*edges, counts.value[seen]], 6)
+    if (pairs := analysis.pairs) is not None:
+        found["serial intervals"] = np.array([pairs.er, pairs.sl, pairs.sr]) - pairs.el
+    return found
+
+
+def _check_same_data(runs: Mapping[str, Run]) -> None:
+    for name, run in runs.items():
+        if "log_likelihood" not in run.groups or not _observations(run):
+            raise InputError(
+                f"{name} has no pointwise log likelihood of its data. In your Stan program, give "
+                "the data X a generated quantity log_lik_X."
+            )
+    (first, model), *others = runs.items()
+    ours, sizes = _observations(model), {k: v.shape[2] for k, v in _pointwise(model).items()}
+    for name, run in others:
+        theirs = _observations(run)
+        differing = [
+            k for k in ours | theirs if not np.array_equal(ours.get(k, ()), theirs.get(k, ()))
+        ]
+        if differing or sizes != {k: v.shape[2] for k, v in _pointwise(run).items()}:
+            raise InputError(
+                f"{first} and {name} were fitted to different {listed(differing) or 'data'}, so "
+                "their scores cannot be compared. Fit both to the same tables; `gdde check` shows "
+                "what each reads."
+            )
+
+
+def _findings(table: pd.DataFrame) -> Iterator[Finding]:
+    overall = table[table["data"] == table["data"].iloc[0]]
+    best, second = overall.iloc[0], overall.iloc[1]
+    gap, error = -second["difference"], second["difference_se"]
+    clear = gap > 4 and gap > 2 * error
+    text = f"{best['run']} predicts best, by {gap:.1f} (SE {error:.1f}) over {second['run']}."
+    yield Finding("note", "ranking", text if clear else f"{text} That is too close to call.")
+    if failed := list(overall["run"][overall["verdict"] == "failed"]):
+        yield Finding(
+            "failed" if best["verdict"] == "failed" else "warning",
+            "failed_fit",
+            f"The ranking rests on the failed fit of {listed(failed)}, whose place in it cannot "
+            "be trusted.",
+            "Mend that fit as its own verdict says, and compare again.",
+        )
+    if len(shaky := overall[overall["high_k"] > 0]):
+        counts = [
+            f"{counted(row.high_k, 'observation')} of {row.run}" for row in shaky.itertuples()
+        ]
+        yield Finding(
+            "warning",
+            "pareto_k",
+            f"Pareto k is over {HIGH_K} for {listed(counts)}, so those scores may be too kind.",
+            "Look for outliers in those fits, or use negative binomial counts.",
+        )

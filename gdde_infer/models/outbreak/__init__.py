@@ -1,0 +1,1 @@
+"""SIR and its relatives."""

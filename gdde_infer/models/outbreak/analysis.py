@@ -1,0 +1,157 @@
+"""Everything that a fit needs, checked, and its form in a saved run."""
+
+import html
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gdde_infer.arrays import Array
+from gdde_infer.errors import InputError
+from gdde_infer.models.outbreak.keys.sections import Method, Settings
+from gdde_infer.models.outbreak.twin.model import Model
+from gdde_infer.models.outbreak.twin.observations import Counts, Pairs
+from gdde_infer.notes import Note, counted
+from gdde_infer.settings.priors import Prior
+from gdde_infer.tables.clock import Clock
+
+FORMAT = 1
+_COUNTS = ("start", "end", "value")
+_WINDOWS = ("el", "er", "sl", "sr")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """A model with its priors and observations. Times are days from `clock`'s time zero."""
+
+    settings: Settings
+    model: Model
+    method: Method
+    priors: dict[str, Prior | float]
+    counts: Counts | None
+    pairs: Pairs | None
+    clock: Clock = field(default_factory=Clock)
+    truth: dict[str, Any] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
+    pair_rows: tuple[int, ...] = ()
+    excluded_pairs: int = 0
+    templates: Path | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The whole analysis in JSON's types. A missing count or an open bound is None."""
+        counts, pairs, zero = self.counts, self.pairs, self.clock.zero
+        return {
+            "format": FORMAT,
+            "settings": self.settings.model_dump(mode="json", exclude_unset=True),
+            "model": {name: _plain(value) for name, value in asdict(self.model).items()},
+            "method": self.method,
+            "priors": {name: _prior_to_json(prior) for name, prior in self.priors.items()},
+            "counts": None if counts is None else _arrays(counts, _COUNTS),
+            "pairs": None if pairs is None else _arrays(pairs, (*_WINDOWS, "until")),
+            "time_zero": zero.isoformat() if isinstance(zero, date) else zero,
+            "truth": {name: _plain(value) for name, value in self.truth.items()},
+            "notes": [asdict(note) for note in self.notes],
+            "pair_rows": _plain(self.pair_rows),
+            "excluded_pairs": self.excluded_pairs,
+            "templates": None if self.templates is None else str(self.templates),
+        }
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> "Analysis":
+        """The analysis that `to_dict` gave. No file is read."""
+        try:
+            if saved["format"] <= FORMAT:
+                return _restore(saved)
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise InputError(f"The saved analysis is damaged ({error!r}). Fit it again.") from None
+        raise InputError("This analysis was saved by a later release. Upgrade gdde-infer.")
+
+    def __repr__(self) -> str:
+        lines = [f"  {label}: {text}" for label, text in self._facts()]
+        return "\n".join([self.settings.model.title or "Analysis", *lines])
+
+    def _repr_html_(self) -> str:
+        left = 'style="text-align: left"'
+        rows = "".join(
+            f"<tr><th {left}>{html.escape(label)}</th><td {left}>{html.escape(text)}</td></tr>"
+            for label, text in self._facts()
+        )
+        title = html.escape(self.settings.model.title or "Analysis")
+        return f"<table><caption {left}>{title}</caption>{rows}</table>"
+
+    def _facts(self) -> list[tuple[str, str]]:
+        model, counts = self.model, self.counts
+        facts = [("Model", f"{model.structure.upper()}, method {self.method}")]
+        if counts is not None:
+            first, last = self.clock.labels(counts.start[[0, -1]], counts.end[[0, -1]])
+            periods = f"{counted(len(counts), 'period')} from {first} to {last}"
+            kind = f"{model.event}, {model.family.replace('_', ' ')}"
+            facts.append(("Population", f"{model.population:,.0f}"))
+            facts.append(("Counts", f"{periods}, {np.sum(~counts.observed)} missing; {kind}"))
+        if self.pairs is not None and len(self.pairs):
+            mean = f"mean {self.pairs.midpoint.mean():.3g} days"
+            facts.append(("Serial intervals", f"{counted(len(self.pairs), 'pair')}, {mean}"))
+        for name, prior in self.priors.items():
+            facts.append((name, str(prior) if isinstance(prior, Prior) else f"fixed at {prior:g}"))
+        return facts + [(note.level.capitalize(), note.text) for note in self.notes]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _arrays(holder: object, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: _plain(getattr(holder, name)) for name in names}
+
+
+def _floats(saved: Mapping[str, Any], names: tuple[str, ...]) -> list[Array]:
+    return [np.array(saved[name], dtype=float) for name in names]
+
+
+def _prior_to_json(prior: Prior | float) -> Any:
+    if isinstance(prior, Prior):
+        return {name: _plain(value) for name, value in asdict(prior).items()}
+    return float(prior)
+
+
+def _prior_from_json(saved: Any) -> Prior | float:
+    if not isinstance(saved, Mapping):
+        return float(saved)
+    return Prior(
+        saved["family"],
+        tuple(map(float, saved["arguments"])),
+        -math.inf if saved["lower"] is None else float(saved["lower"]),
+        math.inf if saved["upper"] is None else float(saved["upper"]),
+    )
+
+
+def _restore(saved: Mapping[str, Any]) -> Analysis:
+    counts, pairs, zero = saved["counts"], saved["pairs"], saved["time_zero"]
+    model: dict[str, Any] = {
+        k: tuple(v) if isinstance(v, list) else v for k, v in saved["model"].items()
+    }
+    if pairs is not None:
+        el, er, sl, sr = _floats(pairs, _WINDOWS)
+        pairs = Pairs(el, er, sl, sr, pairs["until"])
+    return Analysis(
+        settings=Settings.model_validate(saved["settings"]),
+        model=Model(**model),
+        method=saved["method"],
+        priors={name: _prior_from_json(prior) for name, prior in saved["priors"].items()},
+        counts=None if counts is None else Counts(*_floats(counts, _COUNTS)),
+        pairs=pairs,
+        clock=Clock(date.fromisoformat(zero) if isinstance(zero, str) else zero),
+        truth=dict(saved["truth"]),
+        notes=[Note(**note) for note in saved["notes"]],
+        pair_rows=tuple(saved["pair_rows"]),
+        excluded_pairs=saved["excluded_pairs"],
+        templates=None if saved["templates"] is None else Path(saved["templates"]),
+    )

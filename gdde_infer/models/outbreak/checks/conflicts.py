@@ -1,0 +1,132 @@
+"""Predictive checks: do data simulated from the model look like the data that were seen?"""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from gdde_infer.arrays import Array
+from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.notes import listed
+from gdde_infer.sampling.findings import Finding
+
+RARE = 0.004  # a result that the model gives less often than this is a conflict
+
+
+def count_conflicts(
+    analysis: Analysis, values: Mapping[str, Array], expected: Array, replicates: Array
+) -> Iterator[Finding]:
+    """`expected` and `replicates` have a row for each draw, and the periods of the data."""
+    counts, model = analysis.counts, analysis.model
+    assert counts is not None
+    seen = counts.observed
+    mean = expected[:, seen]
+    poisson = model.family == "poisson"
+    variance = mean if poisson else mean + mean**2 / values["phi"][:, None]
+    # The added half keeps one stray case in a quiet period from deciding everything.
+    real, simulated = (
+        (y - mean) / np.sqrt(variance + 0.5) for y in (counts.value[seen], replicates[:, seen])
+    )
+    changing = "transmission.steps or transmission.random_walk"
+
+    scatter, usual = np.sum(real**2, axis=1), np.sum(simulated**2, axis=1)
+    if np.mean(usual >= scatter) < RARE:
+        yield Finding(
+            "warning",
+            "overdispersion",
+            f"The counts vary about the fitted curve {np.median(scatter) / np.mean(usual):.1f} "
+            f"times as much as {'Poisson' if poisson else 'negative binomial'} counts would, so "
+            "the intervals are too narrow.",
+            'Set cases.family = "negative_binomial".' if poisson else f"Try {changing}.",
+        )
+    if seen.sum() >= 10 and np.mean(_persistence(simulated) >= _persistence(real)) < RARE:
+        yield Finding(
+            "warning",
+            "curve",
+            "The counts stay above or below the fitted curve for longer than chance allows, so "
+            "the model misses part of the epidemic's shape.",
+            f"Look at the fitted counts, and consider {changing}.",
+        )
+    # No replicate came near these, and no draw expects even a tenth of them.
+    y = counts.value[seen]
+    stray = (y > replicates[:, seen].max(axis=0)) & (y > 10 * mean.max(axis=0))
+    if stray.any() and len(mean) >= 1000:
+        labels = analysis.clock.labels(counts.start[seen][stray], counts.end[seen][stray])
+        yield Finding(
+            "warning",
+            "count_outlier",
+            f"The model cannot explain the count at {listed(labels)}.",
+            "If it is an imported case or an error, mark it as missing and see what changes.",
+        )
+
+
+def _persistence(residuals: Array) -> Array:
+    return np.sum(residuals[:, 1:] * residuals[:, :-1], axis=1) / (
+        np.sum(residuals**2, axis=1) + 1e-300
+    )
+
+
+def interval_conflicts(analysis: Analysis, replicates: Array) -> Iterator[Finding]:
+    pairs, latent = analysis.pairs, analysis.model.latent
+    assert pairs is not None
+    if len(pairs) < 3:
+        return
+    real = pairs.midpoint
+    simulated = np.where(np.isnan(replicates), real, replicates)
+    mean, sd = real.mean(), real.std()
+    means, sds = simulated.mean(axis=1), simulated.std(axis=1)
+    # SD over mean, cross-multiplied, since a mean can be zero.
+    if np.mean(sds * mean <= sd * means) < RARE:
+        cause, seir = "the fitted model gives", 'model.structure = "seir"'
+        if latent:
+            remedy = "Allow a larger j_E or a smaller tau."
+        elif sd > mean / np.sqrt(3):  # the ratio of a uniform, which SIR nears as j grows
+            remedy = f"Allow a larger j, or set {seir}."
+        else:
+            cause = "an SIR model can give: its intervals are always most likely at zero"
+            remedy = f"Set {seir}, with priors on tau_E and j_E."
+        yield Finding(
+            "warning",
+            "intervals_narrow",
+            f"The serial intervals (mean {mean:.1f} days, SD {sd:.1f}) are more tightly clustered "
+            f"than {cause}.",
+            remedy,
+        )
+    elif min(np.mean(means >= mean), np.mean(means <= mean)) < RARE / 2:
+        yield Finding(
+            "warning",
+            "intervals_mean",
+            f"The serial intervals have a mean of {mean:.1f} days, but the fit gives "
+            f"{means.mean():.1f}: they conflict with the counts or the priors.",
+            "Fit them alone to see which. If they were gathered during the outbreak, set "
+            "serial_intervals.observed_until.",
+        )
+    # The longest over the next longest: an outlier stretches the fit, but cannot mend this.
+    (second, longest), top = np.sort(real)[-2:], np.sort(simulated, axis=1)[:, -2:]
+    if longest > 2 * second > 0 and np.mean(top[:, 1] * second >= top[:, 0] * longest) < 0.01:
+        position = int(np.argmax(real))
+        row = analysis.pair_rows[position] if analysis.pair_rows else position + 1
+        yield Finding(
+            "warning",
+            "interval_outlier",
+            f"The serial interval of {longest:g} days in row {row} is far longer than the rest, "
+            "and pulls the estimates.",
+            "Check it. It may be a slip, or span more than one generation.",
+        )
+
+
+def rounded(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 20 else f"{value:.3g}"
+
+
+def prior_conflicts(statistics: Mapping[str, tuple[float, Array]]) -> Iterator[Finding]:
+    """`statistics` maps a description to its observed value and its prior predictive draws."""
+    for name, (observed, draws) in statistics.items():
+        if min(np.mean(draws >= observed), np.mean(draws <= observed)) < RARE:
+            low, high = np.quantile(draws, [0.025, 0.975])
+            yield Finding(
+                "warning",
+                "prior_predictive",
+                f"The priors all but rule out the data: the {name} is {rounded(observed)}, where "
+                f"they expect {rounded(low)} to {rounded(high)}.",
+                "Check the population and the units, and widen the priors.",
+            )

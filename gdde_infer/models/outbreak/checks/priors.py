@@ -1,0 +1,81 @@
+"""What the priors alone say that the data will look like."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from gdde_infer.arrays import Array
+from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.checks.conflicts import prior_conflicts, rounded
+from gdde_infer.models.outbreak.program.data import WEEKDAY_CONTRASTS
+from gdde_infer.models.outbreak.program.resolution import choose_resolution
+from gdde_infer.models.outbreak.results.estimates import parameters
+from gdde_infer.models.outbreak.twin.noise import random_counts, replicate_intervals
+from gdde_infer.models.outbreak.twin.renewal import expected_counts
+from gdde_infer.sampling.findings import Finding
+from gdde_infer.settings.priors import Prior
+
+DRAWS = 500
+
+
+@dataclass(frozen=True)
+class PriorCheck:
+    """Draws from the priors, the data that they give, and a table of those against the real."""
+
+    parameters: dict[str, Array]
+    predictions: dict[str, Array]  # "cases" and "serial_intervals", a row for each draw
+    table: pd.DataFrame
+    findings: list[Finding]
+
+    def __repr__(self) -> str:
+        table = self.table.to_string(float_format=rounded)
+        return "\n".join([table, *map(str, self.findings)])
+
+
+def sample_priors(analysis: Analysis, rng: np.random.Generator, size: int) -> dict[str, Array]:
+    """The prior that the Stan program has: nobody is both immune and a seed."""
+    free = {name: p for name, p in analysis.priors.items() if isinstance(p, Prior)}
+    draws = {name: prior.sample(rng, size) for name, prior in free.items()}
+    values = parameters(analysis, draws or {"": np.empty(size)})
+    for _ in range(100 if "immune" in values else 0):
+        again = values["eps"] + values["immune"] >= 1
+        for name in free.keys() & {"eps", "immune"}:
+            values[name][again] = free[name].sample(rng, int(again.sum()))
+    if analysis.model.walk:
+        normal = rng.standard_normal((size, len(analysis.model.walk)))
+        values["walk"] = values["walk_sd"][:, None] * normal
+    if analysis.model.weekday:
+        normal = rng.standard_normal((size, 6)) @ WEEKDAY_CONTRASTS.T
+        effect = np.exp(values["weekday_sd"][:, None] * normal)
+        values["weekday"] = effect / effect.mean(axis=1, keepdims=True)
+    return values
+
+
+def prior_check(analysis: Analysis, rng: np.random.Generator, predict: bool = True) -> PriorCheck:
+    values = sample_priors(analysis, rng, DRAWS)
+    counts, pairs = analysis.counts, analysis.pairs
+    predictions, statistics = {}, {}
+    if predict and counts is not None:
+        grid = choose_resolution(analysis, values, rough=True).grid
+        assert grid is not None
+        # The broad shape is all that matters here, so a long run keeps to a short memory.
+        memory = {name: min(days, 300 * grid.step) for name, days in grid.memory.items()}
+        grid = replace(grid, horizon=float(counts.end[-1]), memory=memory)
+        with np.errstate(all="ignore"):
+            expected = expected_counts(analysis.model, values, counts, grid)
+        expected = np.clip(np.nan_to_num(expected), 0, 7 * analysis.model.population)
+        predictions["cases"] = cases = random_counts(rng, analysis.model, values, expected)
+        real, simulated = counts.value[counts.observed], cases[:, counts.observed]
+        statistics["total count"] = (real.sum(), simulated.sum(axis=1))
+        statistics["largest count"] = (real.max(), simulated.max(axis=1))
+    if predict and pairs is not None:
+        predictions["serial_intervals"] = intervals = replicate_intervals(rng, values, pairs)
+        means = np.where(np.isnan(intervals), pairs.midpoint, intervals).mean(axis=1)
+        statistics["mean serial interval"] = (pairs.midpoint.mean(), means)
+    table = pd.DataFrame.from_dict(
+        {k: [real, *np.quantile(d, [0.025, 0.5, 0.975])] for k, (real, d) in statistics.items()},
+        orient="index",
+        columns=["observed", "q025", "median", "q975"],
+    )
+    return PriorCheck(values, predictions, table, list(prior_conflicts(statistics)))

@@ -1,0 +1,1 @@
+"""The keys of an outbreak's analysis file, and its parameters."""

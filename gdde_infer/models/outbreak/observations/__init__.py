@@ -1,0 +1,1 @@
+"""From tables to checked counts and pairs, in days from time zero."""

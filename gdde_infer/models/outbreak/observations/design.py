@@ -1,0 +1,160 @@
+"""Placing periods, steps and the random walk in days from time zero."""
+
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from gdde_infer import limits
+from gdde_infer.errors import InputError
+from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.keys.parameters import resolve_priors, resolve_truth
+from gdde_infer.models.outbreak.keys.sections import CasesSettings, Settings
+from gdde_infer.models.outbreak.twin.model import Model
+from gdde_infer.models.outbreak.twin.observations import Counts
+from gdde_infer.notes import Notes, counted
+from gdde_infer.tables.clock import Clock, axis_text, on_axis
+
+
+def from_time_zero(
+    counts: Counts, dated: bool, settings: Settings, notes: Notes
+) -> tuple[Counts, Clock]:
+    """Move counts from their table's axis to days from time zero."""
+    first, given = float(counts.start[0]), settings.model.time_zero
+    zero = first if given is None else on_axis(given, dated, "model.time_zero")
+    if zero > first + 1e-9:
+        raise InputError(
+            f"model.time_zero is {axis_text(zero, dated)}, after the first period starts "
+            f"({axis_text(first, dated)}). Make it earlier, or leave out the rows before it with "
+            "cases.start."
+        )
+    days = counts.end[-1] - zero + settings.forecast.days
+    remedy = (
+        f"Time zero is {axis_text(zero, dated)}, the counts end at "
+        f"{axis_text(counts.end[-1], dated)}, and forecast.days is {settings.forecast.days}. "
+        "Check for a slip, or narrow the times with cases.start and cases.end."
+    )
+    limits.at_most(days, limits.HORIZON, "Days from time zero to the end", remedy)
+    if step := settings.model.grid_step:
+        limits.at_most(days / step, limits.GRID_POINTS, "Grid points", "Raise model.grid_step.")
+    when = f"the start of {axis_text(zero, True)}" if dated else f"time {zero:.10g}"
+    lead = f"{counted(first - zero, 'day')} before" if zero < first else "when"
+    notes.say(f"The epidemic is seeded at {when} (time zero), {lead} the first period starts.")
+    start, end = (np.round(times - zero, 9) + 0.0 for times in (counts.start, counts.end))
+    return Counts(start, end, counts.value), Clock(date.fromordinal(int(zero)) if dated else zero)
+
+
+def build_model(
+    settings: Settings, counts: Counts, clock: Clock, population: float, notes: Notes
+) -> Model:
+    cases, structure = settings.cases or CasesSettings(), settings.model.structure
+    event = cases.event or "onset"
+    if cases.weekday:
+        _check_weekday(counts, clock, notes)
+    horizon = counts.end[-1] + settings.forecast.days
+    walk = np.arange(counts.start[0] + 7, horizon - 1e-9, 7.0)
+    if settings.transmission.random_walk and not len(walk):
+        notes.say("The random walk first moves after 7 days, so it has no effect here.")
+    return Model(
+        structure=structure,
+        population=population,
+        event="infection" if event == "onset" and structure == "sir" else event,
+        family=cases.family,
+        reporting_delay=bool({"tau_R", "j_R"} & settings.priors.keys()),
+        weekday=cases.weekday,
+        first_weekday=clock.zero.weekday() if isinstance(clock.zero, date) else 0,
+        steps=_steps(settings, counts, clock, notes),
+        walk=tuple(walk.tolist()) if settings.transmission.random_walk else (),
+    )
+
+
+def templates_folder(settings: Settings) -> Path | None:
+    if settings.model.templates is None:
+        return None
+    folder = Path(settings.model.templates)
+    if not folder.is_dir():
+        raise InputError(
+            f"model.templates: {folder} is not a folder. The path is relative to the analysis "
+            "file, and `gdde stan --copy-templates DIR` makes such a folder."
+        )
+    return folder
+
+
+def simulation_plan(settings: Settings) -> Analysis:
+    """The design that [simulate] asks for: periods with no counts yet, and complete true values."""
+    plan, population, notes = settings.simulate, settings.model.population, Notes()
+    if plan is None or plan.days is None:
+        raise InputError(
+            "simulate.days is not set. A simulation needs a section such as:\n  [simulate]\n"
+            "  days = 40\n  pairs = 100\n  truth = { beta = 0.5, tau = 5, j = 4, eps = 1e-3 }"
+        )
+    if not isinstance(population, float):
+        raise InputError("A simulation needs model.population, as one number of people.")
+    number = round(plan.days / plan.period)
+    if abs(number * plan.period - plan.days) > 1e-9:
+        raise InputError(
+            f"simulate.days = {plan.days:g} is not a whole number of periods of {plan.period:g} "
+            f"days. Try {np.ceil(plan.days / plan.period) * plan.period:g}."
+        )
+    limits.at_most(number, limits.PERIODS, "Periods", "Raise simulate.period.")
+    zero = settings.model.time_zero
+    start = plan.start or (zero if isinstance(zero, date) else None)
+    if start and plan.period % 1:
+        raise InputError("simulate.period must be whole days where the periods have dates.")
+    first = start.toordinal() if start else max(zero, 0.0) if isinstance(zero, float) else 0.0
+    edges = first + plan.period * np.arange(number + 1)
+    empty = Counts(edges[:-1], edges[1:], np.full(number, np.nan))
+    counts, clock = from_time_zero(empty, start is not None, settings, notes)
+    model = build_model(settings, counts, clock, population, notes)
+    try:
+        priors = resolve_priors(settings, model, True, Notes())
+    except InputError as error:
+        priors = {}
+        if settings.priors:
+            notes.say(f"Before these data can be fitted: {error}")
+    model = replace(model, reporting_delay=bool({"tau_R", "j_R"} & plan.truth.keys()))
+    return Analysis(
+        settings=settings,
+        model=model,
+        method=settings.model.method,
+        priors=priors,
+        counts=counts,
+        pairs=None,
+        clock=clock,
+        truth=resolve_truth(settings, model, notes, complete=True),
+        notes=list(notes),
+        templates=templates_folder(settings),
+    )
+
+
+def _check_weekday(counts: Counts, clock: Clock, notes: Notes) -> None:
+    if np.any(counts.start % 1) or np.any(counts.end % 1):
+        raise InputError(
+            "cases.weekday needs periods of whole days, counted from time zero. Set it to false."
+        )
+    if not np.any((counts.end - counts.start) % 7):
+        raise InputError(
+            "cases.weekday: every period is whole weeks, which hide any weekday effect. "
+            "Set it to false."
+        )
+    if not clock.dated:
+        notes.say("The counts have no dates, so the day after time zero is called Monday.")
+
+
+def _steps(settings: Settings, counts: Counts, clock: Clock, notes: Notes) -> tuple[float, ...]:
+    times: list[float] = []
+    for step in settings.transmission.steps:
+        time = clock.time(step, "A time in transmission.steps")
+        shown = f"transmission.steps: {step if clock.dated else format(step, 'g')}"
+        if times and time <= times[-1]:
+            raise InputError(f"{shown} is out of order. List each step once, earliest first.")
+        if not 0 < time < counts.end[-1] + settings.forecast.days:
+            raise InputError(
+                f"{shown} is not between time zero ({clock.zero}) and the end of the counts and "
+                "forecast, so it would have no effect. Correct it or remove it."
+            )
+        if time >= counts.end[-1]:
+            notes.say(f"{shown} is after the last count, so its size comes from its prior alone.")
+        times.append(time)
+    return tuple(times)

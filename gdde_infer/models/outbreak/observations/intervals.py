@@ -1,0 +1,200 @@
+"""A table of serial intervals as checked pairs of onset windows."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from gdde_infer import limits
+from gdde_infer.arrays import Array
+from gdde_infer.models.outbreak.keys.sections import IntervalSettings
+from gdde_infer.models.outbreak.observations.pair_columns import pair_columns
+from gdde_infer.models.outbreak.twin.observations import Pairs
+from gdde_infer.notes import Notes, counted, listed, rows_named
+from gdde_infer.tables import cells
+from gdde_infer.tables.clock import on_axis
+from gdde_infer.tables.table import Table
+from gdde_infer.tables.values import number_format, read_column, time_format
+
+_SUMMARY = re.compile(r"(mean|average|median|sd|count)\W*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Intervals:
+    pairs: Pairs
+    rows: tuple[int, ...]
+    excluded: int
+
+
+def read_pairs(table: Table, settings: IntervalSettings, latent: bool, notes: Notes) -> Intervals:
+    columns, check = pair_columns(table, settings, notes)
+    table = _without_summaries(table, columns, notes)
+    limits.at_most(len(table), limits.PAIRS, f"{table.name}, pairs", "Take a random sample.")
+    form = (number_format if len(columns) == 1 else time_format)(table, columns, settings)
+    values = np.array([read_column(table, i, form, notes) for i in columns])
+    table, values = _complete(table, values, notes)
+    if check is not None:
+        _check_agreement(table, check, values, settings)
+    whole = _whole_days(table, values, form.dated, settings, notes)
+    until = _until(table, settings, len(columns), form.dated, whole)
+    if len(columns) == 1:
+        values = np.array([np.zeros(len(table)), values[0]])
+    if len(values) == 2:
+        values = values[[0, 0, 1, 1]]
+    windows = values + np.array([0, 1, 0, 1])[:, None] * whole
+    if form.dated:
+        origin = np.floor(windows[0].min())
+        windows, until = np.round(windows - origin, 8), None if until is None else until - origin
+    _check_windows(table, windows, until, notes)
+    keep = _possible(table, windows, latent, settings, notes)
+    el, er, sl, sr = windows[:, keep] + 0.0
+    pairs = Pairs(el, er, sl, sr, None if until is None else float(until))
+    rows = tuple(np.array(table.numbers)[keep].tolist())
+    _point_out_outliers(pairs, rows, table.name, notes)
+    return Intervals(pairs, rows, int(np.sum(~keep)))
+
+
+def _without_summaries(table: Table, columns: list[int], notes: Notes) -> Table:
+    edge = {0, *range(max(len(table) - 5, 0), len(table))}
+    found = {
+        i for i in edge if any(cells.is_total(x) or _SUMMARY.fullmatch(x) for x in table.rows[i])
+    }
+    if len(columns) == 1 and len(table) > 10:  # a sum at the foot needs no label
+        numbers = [cells.number(x.replace(",", "."), ".") or 0.0 for x in table.cells(columns[0])]
+        if numbers[-1] > max(numbers[:-1]) and np.isclose(numbers[-1], sum(numbers[:-1]), 1e-5):
+            found.add(len(table) - 1)
+    if not found:
+        return table
+    rows = rows_named([table.numbers[i] for i in sorted(found)])
+    notes.say(f"{table.name}: skipped the totals in {rows}.")
+    return table.take(i for i in range(len(table)) if i not in found)
+
+
+def _complete(table: Table, values: Array, notes: Notes) -> tuple[Table, Array]:
+    gone = np.isnan(values).any(axis=0)
+    if gone.all():
+        raise table.error("no row has a complete pair. Add some, or remove [serial_intervals].")
+    if gone.any():
+        rows = rows_named([table.numbers[i] for i in np.flatnonzero(gone)])
+        notes.say(f"{table.name}: left out {rows}, where a time is missing.")
+    return table.take(np.flatnonzero(~gone)), values[:, ~gone]
+
+
+def _check_agreement(table: Table, column: int, values: Array, settings: IntervalSettings) -> None:
+    stated = read_column(table, column, number_format(table, [column], settings), Notes())
+    difference = values[1] - values[0]
+    if len(bad := np.flatnonzero(np.abs(stated - difference) > 0.011)):
+        raise table.error(
+            f"{table.names([column])} is {stated[bad[0]]:g}, but the onsets are "
+            f"{counted(difference[bad[0]], 'day')} apart. Correct the row, or choose with "
+            "serial_intervals.interval_column, or with infector_column and infectee_column.",
+            bad.tolist(),
+        )
+
+
+def _whole_days(
+    table: Table, values: Array, dated: bool, settings: IntervalSettings, notes: Notes
+) -> bool:
+    """Whether each value names a whole day, and so stands for a window one day wide."""
+    fractional = np.flatnonzero((values % 1).any(axis=0))
+    if settings.resolution == "days":
+        if len(fractional) and not dated:
+            message = 'serial_intervals.resolution is "days", but this is not a whole number.'
+            raise table.error(message, fractional.tolist())
+        np.floor(values, out=values)
+        return True
+    if settings.resolution == "exact" or len(fractional) or (len(values) == 4 and not dated):
+        return False
+    meaning = {
+        1: "The intervals are whole numbers, so they are read as whole days: d means that the "
+        "onsets fell anywhere in two days that are d apart",
+        2: "The onsets are read as whole days: each fell anywhere in its day",
+        4: "The windows are read as whole days, each with its last date included",
+    }[len(values)]
+    notes.say(f'{meaning}. For exact times, set serial_intervals.resolution = "exact".')
+    return True
+
+
+def _until(
+    table: Table, settings: IntervalSettings, width: int, dated: bool, whole: bool
+) -> float | None:
+    if settings.observed_until is None:
+        return None
+    if width == 1:
+        raise table.error(
+            "serial_intervals.observed_until needs to know when each infector fell ill, but this "
+            "table has only intervals. Give the two onsets, or the windows EL, ER, SL and SR."
+        )
+    until = on_axis(settings.observed_until, dated, "serial_intervals.observed_until")
+    return until + (dated or whole)  # a day is observed to its end
+
+
+def _check_windows(table: Table, windows: Array, until: float | None, notes: Notes) -> None:
+    el, er, sl, sr = windows
+    if len(bad := np.flatnonzero((er < el) | (sr < sl))):
+        message = "a window ends before it starts. EL <= ER and SL <= SR must hold."
+        raise table.error(message, bad.tolist())
+    if len(bad := np.flatnonzero(np.ptp(windows, axis=0) > limits.HORIZON)):
+        message = f"the pair spans more than the limit of {limits.HORIZON:,} days. Correct it."
+        raise table.error(message, bad.tolist())
+    if until is None:
+        return
+    late = (sl > until) | ((sl == until) & (sr > sl)) | (el >= until)
+    if len(bad := np.flatnonzero(late)):
+        raise table.error(
+            "an onset is after serial_intervals.observed_until, so the pair could not have been "
+            "seen. Make that setting later, or remove the row.",
+            bad.tolist(),
+        )
+    if len(cut := np.flatnonzero(sr > until)):
+        rows = rows_named([table.numbers[i] for i in cut])
+        notes.say(f"{table.name}: the second window of {rows} is cut at observed_until.")
+        sr[cut] = until
+
+
+def _possible(
+    table: Table, windows: Array, latent: bool, settings: IntervalSettings, notes: Notes
+) -> np.ndarray:
+    el, er, sl, sr = windows
+    instant = (el == er) & (sl == sr) & (sl == el)
+    possible = (sr > el) | (instant & (not latent))
+    bad = np.flatnonzero(~possible).tolist()
+    if not bad:
+        return possible
+    what = (
+        "negative or exactly zero"
+        if np.any(sr[bad] == el[bad]) and instant[bad].any()
+        else "negative"
+    )
+    if settings.negative == "error" or not possible.any():
+        remedy = (
+            'Correct the rows, or set serial_intervals.negative = "condition" to fit the other '
+            "pairs, which overstates the mean interval."
+            if possible.any()
+            else "No pair is possible: check that infector and infectee are not swapped."
+        )
+        raise table.error(
+            f"the interval is {what} in {counted(len(bad), 'pair')}. That is impossible in this "
+            f"model, where no one transmits before their own onset. {remedy}",
+            bad,
+            most=100,
+        )
+    notes.warn(
+        f"{table.name}: {len(bad):,} of {len(table):,} pairs have a {what} interval, which this "
+        f"model cannot produce, and were excluded ({rows_named([table.numbers[i] for i in bad])}). "
+        "The fit is conditional on the rest, so it overstates the mean interval."
+    )
+    return possible
+
+
+def _point_out_outliers(pairs: Pairs, rows: tuple[int, ...], name: str, notes: Notes) -> None:
+    # Even an exponential interval passes 8 times its upper quartile only once in 65,000.
+    typical = max(float(np.quantile(pairs.midpoint, 0.75, method="lower")), 1.0)
+    far = np.flatnonzero(pairs.sl - pairs.er > 8 * typical)
+    if len(far):
+        which = listed(f"{pairs.midpoint[k]:.4g} days (row {rows[k]})" for k in far)
+        notes.warn(
+            f"{name}: an outlier, {which}, where three quarters of the intervals are at most "
+            f"{counted(round(typical, 1), 'day')}. It is kept and can dominate the fit, so check "
+            "it for a slip or a missed generation."
+        )

@@ -1,0 +1,116 @@
+"""The data block of the generated program."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from gdde_infer.arrays import Array
+from gdde_infer.delays.generation import split_rule
+from gdde_infer.errors import InputError
+from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.program.resolution import Resolution, all_periods
+from gdde_infer.models.outbreak.twin.renewal import Grid
+from gdde_infer.models.outbreak.twin.windows import Spacing, gauss_rule, pair_rule, spline_matrix
+
+MOST_WEIGHTS = 20_000_000
+WEEKDAY_CONTRASTS = linalg.helmert(7).T
+
+
+def stan_data(
+    analysis: Analysis, resolution: Resolution, constants: Mapping[str, float]
+) -> dict[str, Any]:
+    """`constants` are the rough figures that shape the coordinates."""
+    data: dict[str, Any] = {"terms": math.ceil(7 + 5 * math.sqrt(resolution.largest_shape))}
+    if resolution.grid:
+        data |= _count_data(analysis, resolution.grid)
+        data |= {"nodes": resolution.nodes, "rule": gauss_rule(resolution.nodes)}
+    if resolution.spacing:
+        data |= _pair_data(analysis, resolution.spacing, resolution.latent_shape)
+    return data | dict(constants)
+
+
+def walk_information(analysis: Analysis) -> Array:
+    """Roughly the precision of the log total count in the second week after each change."""
+    counts, starts = analysis.counts, np.array(analysis.model.walk)[:, None] + 7
+    assert counts is not None
+    within = (counts.end > starts) & (counts.end <= starts + 7) & counts.observed
+    total = within @ np.nan_to_num(counts.value)
+    if analysis.model.family == "poisson":
+        return total
+    return total / (1 + total / (10 * np.maximum(within.sum(axis=1), 1)))  # as if phi were 10
+
+
+def _count_data(analysis: Analysis, grid: Grid) -> dict[str, Any]:
+    model, periods = analysis.model, all_periods(analysis)
+    overlap = grid.overlap(periods, model.event == "prevalence")
+    data = {
+        "population": float(model.population),
+        "periods": len(periods),
+        "n_counts": int(periods.observed.sum()),
+        "cases": periods.value[periods.observed],
+        "counted": np.flatnonzero(periods.observed) + 1,
+        "step": float(grid.step),
+        "cells": grid.cells,
+        "overlaps": overlap.nnz,
+        "overlap_share": overlap.data,
+        "overlap_cell": overlap.indices + 1,
+        "overlap_first": overlap.indptr + 1,
+        **{f"{name}_memory": grid.memory_cells(name) for name in model.delays},
+    }
+    if len(model.changes):
+        data |= {"changes": len(model.changes), "passed": grid.passed(model.changes)}
+    if model.walk:
+        data |= {"weeks": len(model.walk), "walk_information": walk_information(analysis)}
+    if model.weekday:
+        data["weekday_of"] = grid.weekdays(model.first_weekday) + 1
+        data["weekday_contrasts"] = WEEKDAY_CONTRASTS
+    return data
+
+
+def _pair_data(analysis: Analysis, spacing: Spacing, latent_shape: float) -> dict[str, Any]:
+    assert analysis.pairs is not None
+    rule = pair_rule(analysis.pairs, spacing)
+    times = rule.times
+    knots = spacing.knots(times[0], times[-1])
+    kinds, exact = len(rule.window), rule.window < 0
+    if kinds * (len(knots) + rule.windows) + len(rule.points) * len(knots) > MOST_WEIGHTS:
+        raise InputError(
+            f"The serial intervals have {rule.windows:,} different windows, too many to fit. "
+            "Round the onset times to whole days, so that equal windows are counted once."
+        )
+    weights = np.zeros((kinds, len(knots) + rule.windows))
+    weights[exact, : len(knots)] = spline_matrix(knots, rule.exact_times[exact])
+    weights[~exact, len(knots) + rule.window[~exact]] += 1
+    if analysis.pairs.until is not None:
+        weights[np.arange(kinds), len(knots) + rule.seen] -= 1
+    data = {
+        "n_knots": len(knots),
+        "knots": knots,
+        "kinds": kinds,
+        "pair_weights": weights,
+        "n_pairs": len(rule.kind_of),
+        "kind_of": rule.kind_of + 1,
+    }
+    if rule.windows:
+        data |= {
+            "n_windows": rule.windows,
+            "n_points": len(rule.points),
+            "point_spline": spline_matrix(knots, rule.points),
+            "window_first": rule.first + 1,
+            "window_point": rule.point + 1,
+            "window_log_weight": rule.log_weight,
+        }
+    if analysis.model.latent:
+        part, rest, log_weight = split_rule(1.3 * spacing.ratio, latent_shape)
+        rest_knots = spacing.knots(min(spacing.scale, knots[-1]) * 1e-4, knots[-1])
+        data |= {
+            "n_splits": len(part),
+            "split": np.column_stack([part, log_weight]),
+            "n_rest": len(rest_knots),
+            "rest_knots": rest_knots,
+            "rest_spline": spline_matrix(rest_knots, np.outer(knots, rest).ravel()),
+        }
+    return data

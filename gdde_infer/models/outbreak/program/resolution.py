@@ -1,0 +1,180 @@
+"""Chooses how finely the Stan program works, from plausible values of the parameters.
+
+All of it is data to the program, so a change needs no new build.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+from scipy import special
+
+from gdde_infer.arrays import Array
+from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.program.source import uses_ode
+from gdde_infer.models.outbreak.twin.likelihood import count_log_lik, interval_spacing
+from gdde_infer.models.outbreak.twin.model import Parameters
+from gdde_infer.models.outbreak.twin.observations import Counts
+from gdde_infer.models.outbreak.twin.renewal import Grid, expected_counts
+from gdde_infer.models.outbreak.twin.windows import Spacing
+
+MOST_CELLS = 8000
+
+
+@dataclass(frozen=True)
+class Resolution:
+    grid: Grid | None
+    spacing: Spacing | None  # of the interval likelihood's knots
+    largest_shape: float
+    latent_shape: float  # the smallest, whose density is the most singular
+    nodes: int  # in each half cell
+
+    def refined(self, counts: bool, intervals: bool) -> "Resolution":
+        grid, spacing = self.grid, self.spacing
+        if grid and counts:
+            step = grid.step / 2 if 2 * grid.cells <= MOST_CELLS else grid.step
+            grid = Grid(step, grid.horizon, {k: 1.5 * days for k, days in grid.memory.items()})
+        if spacing and intervals:
+            spacing = Spacing(spacing.scale / 2, spacing.ratio / 1.5)
+        shape = self.largest_shape * 2
+        return Resolution(grid, spacing, shape, self.latent_shape / 2, self.nodes + counts)
+
+    def serves(self, needed: "Resolution") -> bool:
+        """Whether this is fine enough, and not so much finer that a change would pay."""
+        ratios = [(self.largest_shape + 4) / (needed.largest_shape + 4), self.nodes / needed.nodes]
+        if self.latent_shape > 1.5 * needed.latent_shape:
+            return False
+        if self.spacing and needed.spacing:
+            ratios.append(min(4 * needed.spacing.scale / self.spacing.scale, 1))
+        if self.grid and needed.grid:
+            if not math.isclose(self.grid.step, needed.grid.step):
+                return False
+            ratios += [
+                self.grid.memory_cells(k) / needed.grid.memory_cells(k) for k in needed.grid.memory
+            ]
+        return all(0.9 < ratio < 1.6 for ratio in ratios)
+
+
+def all_periods(analysis: Analysis) -> Counts:
+    """The periods of the data, then those of the forecast as missing counts."""
+    counts = analysis.counts
+    assert counts is not None
+    length = float(np.median(counts.end - counts.start))
+    ahead = np.arange(math.ceil(analysis.settings.forecast.days / length - 1e-9))
+    starts = counts.end[-1] + length * ahead
+    return Counts(
+        np.append(counts.start, starts),
+        np.append(counts.end, starts + length),
+        np.append(counts.value, np.full(len(ahead), np.nan)),
+    )
+
+
+def choose_resolution(analysis: Analysis, draws: Parameters, rough: bool = False) -> Resolution:
+    """`rough` skips the trial solutions; it is for the search that finds better draws."""
+    shapes = [draws[shape] for _, shape in analysis.model.delays.values() if shape in draws]
+    grid, nodes = None, 3
+    if analysis.counts is not None:
+        grid = _choose_grid(analysis, draws, rough)
+        delays = analysis.model.delays.values()
+        narrowest = min(np.min(draws[mean] / np.sqrt(draws[shape])) for mean, shape in delays)
+        nodes = int(np.clip(np.ceil(2.5 + grid.step / 2 / narrowest), 3, 24))
+    return Resolution(
+        grid=grid,
+        spacing=None if analysis.pairs is None else interval_spacing(draws),
+        largest_shape=float(np.max(shapes)),
+        latent_shape=float(min(np.min(draws.get("j_E", 2.0)), 2.0)),
+        nodes=nodes,
+    )
+
+
+def accurate_grid(analysis: Analysis, draws: Parameters, coarser: Grid) -> Grid:
+    """A grid whose own error is a small part of what a fit is allowed."""
+    memory = _memory(analysis, draws, tail=1e-13)
+    longest = {name: max(days, 2 * coarser.memory.get(name, 0)) for name, days in memory.items()}
+    unit = _unit(analysis)
+    step = unit / math.ceil(2 * unit / coarser.step - 1e-9)
+    return _refine(analysis, draws, Grid(step, coarser.horizon, longest), unit, tolerance=0.1)
+
+
+def _choose_grid(analysis: Analysis, draws: Parameters, rough: bool) -> Grid:
+    model, unit = analysis.model, _unit(analysis)
+    horizon = float(all_periods(analysis).end[-1])
+    grid = Grid(unit, horizon, _memory(analysis, draws, tail=1e-5))
+    if uses_ode(analysis):
+        return grid
+    if step := analysis.settings.model.grid_step:
+        step = 1 / math.ceil(1 / step - 1e-9) if model.weekday else step
+        grid = replace(grid, step=max(step, horizon / MOST_CELLS))
+    else:
+        # A cell should be short beside every delay, and beside the time between infections.
+        times = [np.median(draws[mean]) / 2 for mean, _ in model.delays.values()]
+        latent = np.median(draws.get("tau_E", 0.0))
+        times.append(0.7 * np.median(np.sqrt(1 / draws["beta"] * (1 / draws["beta"] + latent))))
+        splits = min(math.ceil(unit / max(min(times), 0.1)), _most_splits(unit, horizon))
+        grid = replace(grid, step=unit / splits)
+        if not rough:
+            grid = _refine(analysis, draws, grid, unit, tolerance=1)
+    return grid if rough else _lengthen_memory(analysis, draws, grid)
+
+
+def _most_splits(unit: float, horizon: float) -> int:
+    return max(1, int(MOST_CELLS * unit / horizon))
+
+
+def _unit(analysis: Analysis) -> float:
+    """The longest step that puts an edge on every period's edge and change of transmission."""
+    periods, model = all_periods(analysis), analysis.model
+    changes = model.changes[model.changes < periods.end[-1]]
+    times = np.unique([*periods.start, *periods.end, *changes, *[1.0] * model.weekday])
+    scale = 7 * 24 * 100  # hours, hundredths and sevenths of a day
+    unit = float(Fraction(math.gcd(*(round(t * scale) for t in times)), scale))
+    shortest = float(np.min(periods.end - periods.start))
+    # Edges with no useful common step fall inside cells, which are then shared out.
+    return unit if unit >= min(shortest, 1) / 4 else min(shortest, 1) / 2
+
+
+def _memory(analysis: Analysis, draws: Parameters, tail: float) -> dict[str, float]:
+    return {
+        name: float(np.max(special.gammainccinv(draws[shape], tail) * draws[mean] / draws[shape]))
+        for name, (mean, shape) in analysis.model.delays.items()
+    }
+
+
+def _solve(analysis: Analysis, draws: Parameters, grid: Grid) -> Array:
+    return expected_counts(analysis.model, draws, all_periods(analysis), grid)
+
+
+def _refine(
+    analysis: Analysis, draws: Parameters, grid: Grid, unit: float, tolerance: float
+) -> Grid:
+    """Shortens the step until halving it changes neither the curve nor the posterior much."""
+    periods, most = all_periods(analysis), _most_splits(unit, grid.horizon)
+    while (splits := round(unit / grid.step)) < most:
+        pair = [_solve(analysis, draws, replace(grid, step=grid.step / k)) for k in (1, 2)]
+        of_peak = np.abs(pair[0] - pair[1]).max(axis=1) / pair[1].max(axis=1)
+        log_lik = [count_log_lik(analysis.model, draws, periods, e).sum(axis=1) for e in pair]
+        # An error in the log likelihood matters by how much it varies, and by how much it
+        # varies for the size of the log likelihood's own spread.
+        spread = np.std(log_lik[0] - log_lik[1]) / max(1.0, np.std(log_lik[1]) / 2)
+        excess = max(np.median(of_peak) / 7e-4, spread / 0.05) / tolerance
+        if excess <= 1:
+            break
+        growth = min(excess**0.25, 3) if np.isfinite(excess) else 2  # the error is O(step^4)
+        grid = replace(grid, step=unit / min(max(splits + 1, math.ceil(splits * growth)), most))
+    return grid
+
+
+def _lengthen_memory(analysis: Analysis, draws: Parameters, grid: Grid) -> Grid:
+    """A dying epidemic leans on the delays' tails, so a small tail alone is not enough."""
+    current = None
+    while min(grid.memory.values()) < grid.horizon:
+        longer = replace(grid, memory={name: 1.5 * days for name, days in grid.memory.items()})
+        if current is None:
+            current = np.log(_solve(analysis, draws, grid))
+        better = np.log(_solve(analysis, draws, longer))
+        depth = np.maximum(better.max(axis=1, keepdims=True) - better, 1)
+        if not np.max(np.abs(current - better) / depth) > 2e-4:
+            break
+        grid, current = longer, better
+    return grid

@@ -1,0 +1,177 @@
+"""Decides which parts an analysis needs, and renders its Stan program."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gdde_infer.delays import erlang_shape
+from gdde_infer.engines.library import (
+    TWIN_CHECKSUM,
+    Line,
+    shipped_checksum,
+    without_comments,
+    words,
+)
+from gdde_infer.engines.templates import render
+from gdde_infer.errors import InputError
+from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.program.coordinates import Coordinate, coordinates, number
+from gdde_infer.settings.priors import Prior
+
+_OURS = re.compile(r"R0|beta|eps|reporting|immune|phi|(tau|j)(_E|_R)?|step_\d+|(walk|weekday)_sd")
+_METHODS = {
+    "exact": "gamma-distributed delays",
+    "smoothed": "smoothed chains of stages for its gamma delays",
+    "fixed": "fixed-rate chains of stages for its gamma delays",
+    "erlang": "Erlang-distributed delays",
+}
+
+
+@dataclass(frozen=True)
+class StanSource:
+    code: str
+    origins: tuple[str, ...]
+    coordinates: list[Coordinate]
+    edited: bool  # the code differs from what the released templates give
+
+
+@dataclass(frozen=True)
+class _Delay:
+    """A delay as the templates see it. Stage methods fill in the rest."""
+
+    name: str
+    mean: str
+    shape: str
+    method: str
+    room: int = 0
+    rates: str = ""
+    entry: str = ""
+    first: int = 0  # its place in the state of the ODE
+    last: int = 0
+
+
+def generate(analysis: Analysis) -> StanSource:
+    added = frozenset(name for name in analysis.priors if not _OURS.fullmatch(name))
+    declared: frozenset[str] = frozenset()
+    folder = analysis.templates
+    if added:
+        declared = _declared_by_templates(analysis, added, folder)
+    context = _context(analysis, skip=declared, declared=declared)
+    lines = render(context, folder)
+    edited = folder is not None and _code(lines) != _code(render(_context(analysis, skip=added)))
+    return StanSource(
+        code="".join(f"{code}\n" for code, _ in lines),
+        origins=tuple(origin for _, origin in lines),
+        coordinates=context["coordinates"],
+        edited=edited or shipped_checksum() != TWIN_CHECKSUM,
+    )
+
+
+def uses_ode(analysis: Analysis) -> bool:
+    return analysis.method != "exact" and analysis.settings.model.stage_solver == "ode"
+
+
+def keeps_infections(analysis: Analysis) -> bool:
+    """R(t) and forecasts need them."""
+    return bool(len(analysis.model.changes) or analysis.settings.forecast.days)
+
+
+def _code(lines: list[Line]) -> list[str]:
+    return without_comments("\n".join(code for code, _ in lines)).split()
+
+
+def _declared_by_templates(
+    analysis: Analysis, added: frozenset[str], folder: Path | None
+) -> frozenset[str]:
+    """The added parameters that the templates declare. We declare those that they only use."""
+    code = " ".join(_code(render(_context(analysis, skip=added), folder)))
+    if unused := sorted(added - words(code)):
+        raise InputError(
+            f"priors.{unused[0]}: the templates in {folder} never use {unused[0]}. "
+            "Use it there, or correct or remove this prior."
+        )
+    block = re.search(r"(?<!transformed )\bparameters \{(.*?)\}", code)
+    declared = added & words(block[1] if block else "")
+    for name in declared:
+        if not isinstance(analysis.priors[name], Prior):
+            raise InputError(
+                f"priors.{name} fixes a value, but the templates declare {name} as a parameter. "
+                "Remove that declaration, and it is written for you."
+            )
+    return declared
+
+
+def _context(
+    analysis: Analysis, skip: frozenset[str], declared: frozenset[str] = frozenset()
+) -> dict[str, Any]:
+    model, priors, pairs = analysis.model, analysis.priors, analysis.pairs
+    counts = analysis.counts is not None
+    # Under Erlang a shape is a constant, so its rounded value is written in.
+    shapes = {
+        shape: str(erlang_shape(value)) if analysis.method == "erlang" else shape
+        for _, shape in model.delays.values()
+        if (value := _largest(priors.get(shape, 0)))
+    }
+    delays = _delays(analysis) if counts else []
+    named = {delay.name: delay for delay in delays}
+    windows = pairs is not None and (not pairs.exact.all() or pairs.until is not None)
+    fitted = " and ".join(["counts"] * counts + ["serial intervals"] * (pairs is not None))
+    return {
+        "headline": f"An {model.structure.upper()} model with {_METHODS[analysis.method]}, "
+        f"fitted to {fitted}.",
+        "model": model,
+        "method": analysis.method if counts else "",
+        "ode": uses_ode(analysis),
+        "counts": counts,
+        "pairs": pairs is not None,
+        "windows": windows,
+        "n_terms": "n_knots + n_windows" if windows else "n_knots",
+        "prevalence": model.event == "prevalence",
+        "changes": len(model.changes) > 0,
+        "log_changes": _log_changes(analysis),
+        "keep_infections": keeps_infections(analysis),
+        "priors": priors,
+        "fixed": {
+            name: number(value)
+            for name, value in priors.items()
+            if not isinstance(value, Prior) and name not in skip
+        },
+        "coordinates": coordinates(analysis, skip),
+        "declared": {name: priors[name] for name in sorted(declared)},
+        "shape_of": shapes,
+        "delays": delays,
+        "delay_named": named,
+        "event_delays": [named[name] for name in model.event_delays] if counts else [],
+    }
+
+
+def _largest(prior: Prior | float) -> float:
+    return prior.upper if isinstance(prior, Prior) else prior
+
+
+def _log_changes(analysis: Analysis) -> str:
+    steps = f"log([{', '.join(analysis.model.step_names)}]')"
+    if not analysis.model.walk:
+        return steps
+    return f"append_row({steps}, walk)" if analysis.model.steps else "walk"
+
+
+def _delays(analysis: Analysis) -> list[_Delay]:
+    method, delays, last = analysis.method, [], 3
+    for name, (mean, shape) in analysis.model.delays.items():
+        if method == "exact":
+            delays.append(_Delay(name, mean, shape, method))
+            continue
+        prior = analysis.priors[shape]
+        if not isinstance(prior, Prior) and (method == "erlang" or prior == int(prior)):
+            room = erlang_shape(prior)  # at an integer, every chain is the Erlang one
+            rates, entry = f"erlang_rates({mean}, {room})", f"first_stage({room})"
+        else:
+            room = max(math.ceil(_largest(prior)), 2)
+            rates = f"{method}_rates({mean}, {shape}, {room})"
+            entry = f"stage_entry({shape}, {room})"
+        delays.append(_Delay(name, mean, shape, method, room, rates, entry, last + 1, last + room))
+        last += room
+    return delays

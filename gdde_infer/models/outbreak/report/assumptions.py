@@ -1,0 +1,100 @@
+"""What a fit was given, and what its model takes for granted."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.report.words import moment
+from gdde_infer.notes import counted, listed
+from gdde_infer.settings.priors import Prior
+
+_METHODS = {
+    "exact": "The gamma delays are fitted as they are (method exact).",
+    "smoothed": "Each gamma delay is approximated by a chain of exponential stages with the same "
+    "mean and variance (method smoothed).",
+    "fixed": "Each gamma delay is approximated by a chain of exponential stages with the same "
+    "mean and variance (method fixed).",
+    "erlang": "Each shape is rounded to a whole number of equal stages (method erlang), which "
+    "keeps the mean but not the variance.",
+}
+_EVENTS = {
+    "infection": "new infections",
+    "onset": "onsets of infectiousness",
+    "prevalence": "people who are infectious at the end of each period",
+}
+
+
+def data_in_words(analysis: Analysis) -> str:
+    parts, counts, pairs = [], analysis.counts, analysis.pairs
+    if counts is not None:
+        first, last = (moment(analysis.clock, t) for t in (counts.start[0], counts.end[-1] - 1e-4))
+        seen, missing = int(counts.observed.sum()), int(np.sum(~counts.observed))
+        text = f"{counted(seen, 'count')} from {first} to {last}"
+        details = [f"{missing:,} more missing"] if missing else []
+        if analysis.model.event != "prevalence":
+            details.insert(0, counted(np.nansum(counts.value), "case"))
+        parts.append(text + (f" ({'; '.join(details)})" if details else ""))
+    if pairs is not None:
+        parts.append(counted(len(pairs), "serial interval"))
+    return " and ".join(parts)
+
+
+def assumptions(analysis: Analysis) -> Iterator[str]:
+    model, counts, pairs = analysis.model, analysis.counts, analysis.pairs
+    if analysis.templates is not None:
+        yield (
+            "This fit used its own copy of the templates. These lines describe the standard model; "
+            "where the copy was edited, the Stan program below is what was fitted."
+        )
+    periods = "latent and infectious periods are" if model.latent else "infectious period is"
+    structure, method = model.structure.upper(), _METHODS[analysis.method]
+    yield f"The {periods} gamma-distributed ({structure}). {method}"
+    if counts is not None:
+        yield (
+            f"A closed population of {model.population:,.0f} mixes evenly, with no imported cases "
+            "after time zero and no reinfection. The epidemic is deterministic: all chance is in "
+            "the counts, which understates the uncertainty when cases are few."
+        )
+        yield _transmission(analysis)
+        noise = "Poisson" if model.family == "poisson" else "negative binomial"
+        extras = ["a gamma reporting delay"] * model.reporting_delay
+        extras += ["a weekday effect"] * model.weekday
+        share = analysis.priors.get("reporting", 1.0)
+        part = "a constant share of" if isinstance(share, Prior) else f"{100 * share:g}% of"
+        text = f"Counts are {noise} around {'all' if share == 1 else part} {_EVENTS[model.event]}"
+        yield text + (f", with {listed(extras)}." if extras else ".")
+    if pairs is None:
+        yield (
+            "No serial intervals were fitted, so the periods, and through them R₀, rest on the "
+            "priors and on the shape of the epidemic curve."
+        )
+        return
+    yield (
+        "Serial intervals are taken to follow the intrinsic generation interval. This ignores the "
+        "epidemic's growth and the depletion of susceptible people, both of which shorten the "
+        "intervals that are seen."
+    )
+    yield (
+        "Without a latent period that distribution always peaks at 0, so an SIR model cannot fit "
+        "intervals that cluster away from 0"
+        + ("; here the latent period moves the peak." if model.latent else "; those need SEIR.")
+    )
+    if not pairs.exact.all():
+        yield "Onsets are known only to within windows; an infector's is uniform in its window."
+    if pairs.until is not None:
+        yield (
+            "Pairs whose second onset fell after serial_intervals.observed_until could not be "
+            "seen, and the likelihood allows for that truncation."
+        )
+
+
+def _transmission(analysis: Analysis) -> str:
+    model, changes = analysis.model, []
+    if model.steps:
+        changes.append(f"in a step on {listed(moment(analysis.clock, t) for t in model.steps)}")
+    if model.walk:
+        changes.append("by a weekly random walk")
+    if not changes:
+        return "Transmission is constant, so R(t) falls only as susceptible people are used up."
+    return f"Transmission changes {listed(changes)}."

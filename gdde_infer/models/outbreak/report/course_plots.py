@@ -1,0 +1,92 @@
+"""Plots of the epidemic's course: R(t), weekday effects and the forecast."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from gdde_infer.arrays import Array
+from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.report.data_plots import Periods, band, draw_observed, draw_steps
+from gdde_infer.models.outbreak.twin.observations import Counts
+from gdde_infer.report import style
+from gdde_infer.report.axes import COLUMN, Scale, finish, on_time_axis, panel, place, time_axis
+from gdde_infer.report.draws import chains_of, pooled, quantiles, true_value
+from gdde_infer.runs.run import Run
+
+
+def reproduction(run: Run, analysis: Analysis, counts: Counts, r_t: Array) -> Figure:
+    figure = style.new_figure(COLUMN, 3.2, arrange=False)
+    axes, days = panel(figure), run.posterior["day"].to_numpy()
+    x, levels = on_time_axis(analysis.clock, days), quantiles(r_t)
+    band(axes, x, levels, "95% credible", "outer")
+    band(axes, x, levels, "50% credible", "middle")
+    axes.plot(x, levels[2], color=style.BLUE, linewidth=1.2, label="Median")
+    axes.axhline(1, color=style.INK, linewidth=0.8)
+    draw_steps(axes, analysis, 0, days[-1] + 0.5)
+    if days[-1] > counts.end[-1]:
+        end = on_time_axis(analysis.clock, counts.end[-1])
+        axes.axvline(end, color=style.INK, linewidth=0.9, linestyle=":", label="End of the data")
+    axes.set_ylim(0, 1.06 * max(levels[4].max(), 1))
+    xlabel = time_axis(axes, analysis.clock, 0, days[-1] + 0.5)
+    finish(axes, xlabel, "R(t) (infections per case)", "Effective reproduction number")
+    return figure
+
+
+def weekdays(run: Run, effects: Array) -> Figure:
+    figure = style.new_figure(COLUMN, 3.2, arrange=False)
+    axes, levels, days = panel(figure), quantiles(effects), np.arange(7)
+    axes.axhline(1, color=style.INK, linewidth=0.8)
+    axes.vlines(days, levels[0], levels[4], style.INNER_BAND, linewidth=3, label="95% credible")
+    axes.plot(days, levels[2], "o", color=style.BLUE, markersize=5, label="Median")
+    truths = [true_value(run, f"weekday[{day + 1}]") for day in days]
+    if None not in truths:
+        axes.plot(days + 0.18, np.array(truths), "X", color=style.VERMILION, label="True value")
+    axes.set_xticks(days, [name[:3] for name in run.posterior["day_of_week"].to_numpy()])
+    finish(axes, "Day of the week", "Factor on expected counts", "Weekday effects")
+    return figure
+
+
+def forecast(run: Run, analysis: Analysis, counts: Counts, ahead: Array) -> Figure:
+    """Counts to come, beside the posteriors of the peak's time and of the final size."""
+    figure = style.new_figure(2 * COLUMN, 3.4, arrange=False)
+    ends = run.groups["predictions"]["period"].to_numpy()
+    # The main figure has every count; here an early peak would flatten what is to come.
+    recent = min(len(counts), max(len(ends), 14))
+    whole = Counts(
+        np.concatenate([counts.start[-recent:], counts.end[-1:], ends[:-1]]),
+        np.concatenate([counts.end[-recent:], ends]),
+        np.concatenate([counts.value[-recent:], np.full(len(ends), np.nan)]),
+    )
+    axes, periods = panel(figure, height=3.4), Periods(analysis, whole)
+    if (fitted := pooled(run, "posterior", "expected_cases")) is not None:
+        x, levels = periods.curve(quantiles(fitted[:, -recent:]), slice(recent))
+        axes.plot(x, levels[2], color=style.GREY, linewidth=1, label="Fitted")
+    x, levels = periods.curve(quantiles(ahead), slice(recent, None))
+    band(axes, x, levels, "95% prediction", "outer")
+    band(axes, x, levels, "50% prediction", "middle")
+    axes.plot(
+        x, levels[2], color=style.BLUE, lw=1.2, zorder=3, clip_on=False, label="Median forecast"
+    )
+    axes.axvline(on_time_axis(analysis.clock, counts.end[-1]), color=style.INK, lw=0.9, ls=":")
+    draw_observed(axes, periods, "Forecast")
+
+    peak, size = (place(figure, COLUMN + 0.4 + 2.4 * k, 0.62, 1.95, 2.3) for k in range(2))
+    times = chains_of(run, "peak_time").ravel()
+    span = Scale.of(times)
+    first, last = (
+        min(span.low, np.floor(times.mean()) - 1),
+        max(span.high, np.ceil(times.mean()) + 1),
+    )
+    edges = np.linspace(span.low, span.high, 26)
+    heights = np.histogram(times, edges)[0]
+    peak.stairs(heights, on_time_axis(analysis.clock, edges), fill=True, color=style.INNER_BAND)
+    peak.set_yticks([])
+    finish(peak, time_axis(peak, analysis.clock, first, last, 3), "Density", "Peak of infections")
+
+    shares = 100 * chains_of(run, "final_size").ravel()
+    scale = Scale.of(shares)
+    edges = Scale(max(scale.low, 0), min(scale.high, 100), scale.log).edges(25)
+    size.stairs(np.histogram(shares, edges)[0], edges, fill=True, color=style.INNER_BAND)
+    scale.apply(size, "x", ticks=4)
+    size.set_yticks([])
+    finish(size, "Ever infected (% of population)", "Density", "Final size")
+    return figure

@@ -1,0 +1,220 @@
+"""An epidemic's estimates as sentences, each hedged as far as the findings require."""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gdde_infer.delays import erlang_shape
+from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.notes import counted, listed
+from gdde_infer.report.draws import chains_of, free_parameters, pooled
+from gdde_infer.report.page import number
+from gdde_infer.report.style import meaning
+from gdde_infer.runs.run import Run
+from gdde_infer.tables.clock import Clock
+
+_HEDGES = {
+    "not_identified": "The data cannot identify {}, so this rests on the prior.",
+    "bound": "The prior cuts off {} at a bound, so this depends on that bound.",
+    "prior_conflict": "The prior and the data disagree about {}.",
+    "weakly_identified": "The data say little about {}, so the prior matters here.",
+}
+_CAVEATS = {
+    ("overdispersion", "curve", "intervals_narrow", "intervals_mean"): (
+        "The model does not match the data, so these may be biased and their intervals too narrow."
+    ),
+    ("grid", "approximation"): "Numerical error moves these estimates.",
+    ("modes",): "The posterior has more than one mode, which a median and an interval hide.",
+    ("r_hat", "ess_bulk", "ess_tail", "divergences", "e_bfmi"): (
+        "The sampler had trouble, so another run may give different numbers."
+    ),
+}
+# Counts show the growth rate, which gives R only with the length of a generation.
+_BEHIND_R = ["R0", "beta", "tau", "tau_E"]
+_PERIODS = {
+    "latent": ("Latent period", "latent_period"),
+    "infectious": ("Infectious period", "infectious_period"),
+    "report": ("Reporting delay", "report_delay"),
+}
+
+
+@dataclass(frozen=True)
+class Statement:
+    topic: str
+    text: str
+    hedge: str = ""
+
+
+def estimates_in_words(run: Run) -> list[Statement]:
+    """Nothing for a failed fit, whose numbers are not estimates."""
+    if run.verdict == "failed" or run.analysis is None:
+        return []
+    return [
+        Statement(topic, text, _hedge(run, rests_on))
+        for part in (_transmission, _delays, _course, _others)
+        for topic, text, rests_on in part(run, run.analysis)
+    ]
+
+
+def caveats(run: Run) -> list[str]:
+    """Findings that bear on every estimate, whichever parameter they name."""
+    checks = {finding.check for finding in run.findings if finding.level != "note"}
+    return [text for names, text in _CAVEATS.items() if checks.intersection(names)]
+
+
+def moment(clock: Clock, time: float) -> str:
+    """Days from time zero, as a date or as a time on the user's axis."""
+    if not clock.dated:
+        return f"day {float(clock.instant(time)):.1f}".removesuffix(".0")
+    day = clock.instant(time).item()
+    return f"{day.day} {day:%B %Y}"
+
+
+def percent(share: float) -> str:
+    return f"{number(100 * share, 3 if share >= 0.1 else 2)}%"
+
+
+# Each part gives a topic, a sentence, and the parameters on which it rests.
+Sentences = Iterator[tuple[str, str, list[str]]]
+
+
+def _transmission(run: Run, analysis: Analysis) -> Sentences:
+    if "R0" not in run.summary.index:
+        return
+    changing = " at the start" if len(analysis.model.changes) else ""
+    text = f"R₀ is {_value(run, 'R0')}{changing}, with a transmission rate β of "
+    yield "Reproduction number", f"{text}{_value(run, 'beta', ' per day')}.", _BEHIND_R
+    yield "Early growth", _growth(run), ["R0", "beta"]
+    for name, time in zip(analysis.model.step_names, analysis.model.steps, strict=True):
+        text = f"Transmission is multiplied by {_value(run, name)}"
+        if (after := f"R0_after_{name}") in run.summary.index:
+            text += f", which in a fully susceptible population gives R = {_value(run, after)}"
+        yield f"From {moment(analysis.clock, time)}", f"{text}.", [name]
+    if "R_latest" in run.summary.index and analysis.counts is not None:
+        below = _chance(np.mean(chains_of(run, "R_latest") < 1))
+        when = moment(analysis.clock, analysis.counts.end[-1] - 1e-4)
+        text = f"On {when}, R(t) is {_value(run, 'R_latest')}; it is below 1 with probability"
+        yield "Latest R(t)", f"{text} {below}.", _behind_course(analysis)
+
+
+def _behind_course(analysis: Analysis) -> list[str]:
+    """Once transmission has changed, its first value says little of what comes later."""
+    model = analysis.model
+    rate = [*model.step_names[-1:], "tau", "tau_E"] if len(model.changes) else _BEHIND_R
+    return [*rate, "reporting", "immune"]
+
+
+def _growth(run: Run) -> str:
+    """Times come from the rate's quantiles, since log(2) / rate is infinite at a rate of 0."""
+    low, median, high = run.summary.loc["growth_rate", ["q025", "median", "q975"]]
+    rate = f"growth rate is {_value(run, 'growth_rate', ' per day')}"
+    if low <= 0 <= high:
+        growing = _chance(np.mean(chains_of(run, "growth_rate") > 0))
+        return (
+            f"It is unclear whether infections grow or shrink at first: the {rate}, and is "
+            f"positive with probability {growing}."
+        )
+    times = sorted(math.log(2) / abs(x) for x in (low, median, high))
+    every = _interval(times, number, " days") if low < high else f"{number(times[1])} days"
+    return f"At first, infections {'double' if low > 0 else 'halve'} every {every}; the {rate}."
+
+
+def _delays(run: Run, analysis: Analysis) -> Sentences:
+    generation: list[str] = []
+    for delay, (mean, shape) in analysis.model.delays.items():
+        if mean in run.summary.index:
+            topic, stem = _PERIODS[delay]
+            text = f"{_mean_and_sd(run, stem)}; its shape {shape} is {_value(run, shape)}"
+            given = run.summary.loc[shape, "median"]
+            if analysis.method == "erlang" and erlang_shape(given) != given:
+                text += f", rounded to {erlang_shape(given)}"
+            yield topic, f"{text}.", [mean, shape]
+            generation += [mean, shape] if delay != "report" else []
+    yield "Generation interval", f"{_mean_and_sd(run, 'generation_interval')}.", generation
+
+
+def _mean_and_sd(run: Run, stem: str) -> str:
+    mean, sd = (_value(run, f"{stem}_{part}", " days") for part in ("mean", "sd"))
+    return f"The mean is {mean} and the SD {sd}"
+
+
+def _course(run: Run, analysis: Analysis) -> Sentences:
+    ahead = pooled(run, "predictions", "cases")
+    if ahead is None or analysis.counts is None:
+        return
+    clock, rests_on = analysis.clock, _behind_course(analysis)
+    horizon = float(run.groups["predictions"]["period"][-1])
+    end = moment(clock, horizon - 1e-4)
+    prevalence = analysis.model.event == "prevalence"
+    totals = ahead[:, -1] if prevalence else ahead.sum(axis=1)
+    levels = np.quantile(totals, [0.025, 0.5, 0.975], method="nearest")
+    cases = _interval([*levels], "{:,.0f}".format)
+    days = counted(round(horizon - analysis.counts.end[-1], 3), "day")
+    text = f"on {end}" if prevalence else f"over the {days} to {end}"
+    yield "Forecast", f"The count of cases {text} is predicted to be {cases}.", rests_on
+
+    def when(time: float) -> str:
+        return moment(clock, time) if time < horizon - 1e-6 else "after the forecast ends"
+
+    peaks = chains_of(run, "peak_time")
+    low, median, high = np.quantile(peaks, [0.025, 0.5, 0.975], method="nearest")
+    chance = _chance(np.mean(peaks >= horizon - 1e-6))
+    rising = f"at their highest so far on {end} with probability {chance}"
+    if median >= horizon - 1e-6:
+        text = f"The peak may lie beyond the forecast: new infections are {rising}."
+    else:
+        text = f"New infections peak on {_interval([low, median, high], when)}."
+        text += f" They are {rising}." if high >= horizon - 1e-6 else ""
+    yield "Peak", text, rests_on
+    people = _value(run, "final_size", "", lambda x: f"{x * analysis.model.population:,.0f}")
+    text = f"If transmission stays as it ends, {_value(run, 'final_size', '', percent)} of the "
+    yield "Final size", f"{text}population are ever infected: {people} people.", rests_on
+
+
+def _others(run: Run, analysis: Analysis) -> Sentences:
+    free = free_parameters(run)
+    if "reporting" in free:
+        text = f"{_value(run, 'reporting', '', percent)} of cases are counted."
+        yield "Reporting", text, ["reporting"]
+    if "immune" in free:
+        text = f"{_value(run, 'immune', '', percent)} are immune at the start."
+        yield "Immunity", text, ["immune"]
+    if "eps" in free and analysis.counts is not None:
+        people = _value(run, "eps", " people", lambda x: number(x * analysis.model.population, 2))
+        text = f"The epidemic starts on {moment(analysis.clock, 0)} from {people}."
+        if run.summary.loc["eps", "q975"] * analysis.model.population < 1:
+            text += " Less than one person suggests that it took hold later, or cases were missed."
+        yield "Seeding", text, ["eps"]
+    for name in free:
+        if not meaning(name):
+            yield name, f"This added parameter is {_value(run, name)}.", [name]
+
+
+def _value(run: Run, row: str, unit: str = "", show: Callable[[float], str] = number) -> str:
+    low, median, high, sd = run.summary.loc[row, ["q025", "median", "q975", "sd"]]
+    if sd == 0:
+        text = re.sub(r"(\.\d*?[1-9])0+$|\.0+$", r"\1", show(median))
+        return f"{text}{unit} (assumed)"
+    return _interval([low, median, high], show, unit)
+
+
+def _interval(levels: list[float], show: Callable[[float], str], unit: str = "") -> str:
+    low, median, high = map(show, levels)
+    return f"{median}{unit}" + ("" if low == high else f" ({low} to {high})")
+
+
+def _chance(share: float | np.floating) -> str:
+    """Draws cannot show that anything is certain."""
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+
+
+def _hedge(run: Run, rests_on: list[str]) -> str:
+    sentences = []
+    for check, sentence in _HEDGES.items():
+        problems = " ".join(f.problem for f in run.findings if f.check == check)
+        if names := [name for name in rests_on if name in re.findall(r"\w+", problems)]:
+            sentences.append(sentence.format(listed(names)))
+    return " ".join(sentences)

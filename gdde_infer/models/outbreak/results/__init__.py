@@ -1,0 +1,1 @@
+"""What follows from the draws: estimates, R(t), replicates and the forecast."""

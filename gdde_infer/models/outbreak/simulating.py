@@ -1,0 +1,115 @@
+"""Simulates the data that an analysis file's [simulate] section asks for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.keys.sections import Settings
+from gdde_infer.models.outbreak.observations.design import simulation_plan
+from gdde_infer.models.outbreak.results.course import time_column
+from gdde_infer.models.outbreak.twin.observations import Pairs
+from gdde_infer.models.outbreak.twin.simulation import simulate_counts, simulate_pairs
+from gdde_infer.notes import Note
+from gdde_infer.runs.folders import check_destination, whole_folder
+from gdde_infer.settings.analysis_file import load_settings
+
+MARKER = ".gdde-simulation"
+OWNED = (MARKER, "analysis.toml", "cases.csv", "serial_intervals.csv")
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Simulated tables, and the text of an analysis file that fits them."""
+
+    cases: pd.DataFrame
+    serial_intervals: pd.DataFrame | None
+    analysis_text: str
+    notes: list[Note]
+
+    def save(self, out: str | PathLike[str], *, force: bool = False) -> None:
+        """Write the tables and `analysis.toml`, whole or not at all."""
+        with whole_folder(Path(out), OWNED, marker=MARKER, force=force) as folder:
+            self.cases.to_csv(folder / "cases.csv", index=False)
+            if self.serial_intervals is not None:
+                self.serial_intervals.to_csv(folder / "serial_intervals.csv", index=False)
+            (folder / "analysis.toml").write_text(self.analysis_text, encoding="utf-8")
+            (folder / MARKER).write_text("`gdde simulate` made this folder, and may replace it.\n")
+
+    def _repr_html_(self) -> str:
+        tables = [t for t in (self.cases, self.serial_intervals) if t is not None]
+        return "".join(table.to_html(max_rows=10, index=False) for table in tables)
+
+
+def simulate(
+    analysis: str | PathLike[str] | Mapping[str, Any],
+    *,
+    set: Sequence[str] | Mapping[str, Any] = (),
+    out: str | PathLike[str] | None = None,
+    force: bool = False,
+) -> Simulation:
+    """Simulate counts and serial intervals from the true gamma model, with the FCRK solver."""
+    plan = simulation_plan(load_settings(analysis, set=set))
+    design, intervals = plan.settings.simulate, plan.settings.serial_intervals
+    assert design is not None and plan.counts is not None
+    if out is not None:
+        check_destination(Path(out), OWNED, marker=MARKER, force=force)
+    count_rng, pair_rng = np.random.default_rng(design.seed).spawn(2)
+    simulated = simulate_counts(count_rng, plan.model, plan.truth, plan.counts)
+    cases = pd.DataFrame(
+        {
+            **time_column(plan.clock, plan.counts.start, plan.counts.end),
+            "cases": simulated.counts.value.astype(np.int64),
+            "expected": simulated.expected,
+        }
+    )
+    pairs = None
+    if design.pairs:
+        until, whole_days = None, design.intervals == "days"
+        if intervals and intervals.observed_until is not None:
+            until = plan.clock.time(intervals.observed_until, "serial_intervals.observed_until")
+            until += plan.clock.dated or whole_days  # the last day counts to its end
+        drawn = simulate_pairs(
+            pair_rng, plan.truth, design.pairs, whole_days, until, simulated.course
+        )
+        pairs = _pair_table(plan, drawn, whole_days)
+    simulation = Simulation(cases, pairs, _analysis_text(plan), plan.notes)
+    if out is not None:
+        simulation.save(out, force=force)
+    return simulation
+
+
+def _pair_table(plan: Analysis, pairs: Pairs, whole_days: bool) -> pd.DataFrame:
+    if pairs.until is None:
+        interval = pairs.midpoint
+        return pd.DataFrame({"interval": np.rint(interval).astype(int) if whole_days else interval})
+    onsets = [plan.clock.instant(times) for times in (pairs.el, pairs.sl)]
+    if plan.clock.dated:
+        onsets = [times.astype("datetime64[D]").astype(str) for times in onsets]
+    return pd.DataFrame({"infector_onset": onsets[0], "infectee_onset": onsets[1]})
+
+
+def _analysis_text(plan: Analysis) -> str:
+    """The same settings, less those that described how to read other files."""
+    design = plan.settings.simulate
+    assert design is not None
+    settings = plan.settings.model_dump(exclude_unset=True, exclude_none=True)
+    cases, intervals = settings.get("cases", {}), settings.pop("serial_intervals", {})
+    settings["cases"] = {"file": "cases.csv"}
+    settings["cases"] |= {k: cases[k] for k in ("family", "event", "weekday") if k in cases}
+    if design.period != 1:
+        settings["cases"]["period"] = design.period
+    if design.pairs:
+        settings["serial_intervals"] = {"file": "serial_intervals.csv"}
+        settings["serial_intervals"] |= {
+            k: v for k, v in intervals.items() if k == "observed_until"
+        }
+    if plan.templates:
+        settings["model"]["templates"] = str(plan.templates.resolve())
+    header = "# Fits the data that `gdde simulate` made from [simulate] below.\n"
+    return header + Settings.model_validate(settings).to_toml()

@@ -1,0 +1,50 @@
+"""Pointwise log likelihoods, with a row for each draw."""
+
+import numpy as np
+from scipy import special
+
+from gdde_infer.arrays import Array
+from gdde_infer.delays import generation
+from gdde_infer.models.outbreak.twin.model import Model, Parameters
+from gdde_infer.models.outbreak.twin.observations import Counts, Pairs
+from gdde_infer.models.outbreak.twin.windows import Spacing, pair_rule, spline_matrix
+
+
+def count_log_lik(model: Model, draws: Parameters, counts: Counts, expected: Array) -> Array:
+    """For the counts that are not missing."""
+    y, mean = counts.value[counts.observed], expected[:, counts.observed]
+    if model.family == "poisson":
+        return special.xlogy(y, mean) - mean - special.gammaln(y + 1)
+    phi = draws["phi"][:, None]
+    ways = special.gammaln(y + phi) - special.gammaln(phi) - special.gammaln(y + 1)
+    return ways + special.xlogy(y, mean / phi) - (y + phi) * np.log1p(mean / phi)
+
+
+def interval_spacing(draws: Parameters, fineness: float = 1.0) -> Spacing:
+    """Knots that resolve the generation interval of every draw."""
+    shape = max(np.max(draws[name]) for name in ("j", "j_E") if name in draws)
+    scale = min(np.min(draws[name]) for name in ("tau", "tau_E") if name in draws) / 8
+    return Spacing(float(scale), float(1 / np.sqrt(shape + 4) / fineness))
+
+
+def interval_log_lik(draws: Parameters, pairs: Pairs) -> Array:
+    """For each pair, under the true gamma periods."""
+    spacing = interval_spacing(draws, fineness=2.5)
+    rule = pair_rule(pairs, spacing, nodes=6)
+    times = rule.times
+    knots = spacing.knots(times[0], times[-1])
+    if len(times) <= 2 * len(knots):
+        log_density = generation.log_density(times, draws)
+    else:
+        log_density = generation.log_density(knots, draws) @ spline_matrix(knots, times).T
+
+    exact = rule.window < 0
+    by_kind = np.empty((len(log_density), len(exact)))
+    by_kind[:, exact] = log_density[:, np.searchsorted(times, rule.exact_times[exact])]
+    if rule.windows:
+        terms = log_density[:, np.searchsorted(times, rule.points)[rule.point]] + rule.log_weight
+        windows = np.logaddexp.reduceat(terms, rule.first[:-1], axis=1)
+        by_kind[:, ~exact] = windows[:, rule.window[~exact]]
+        if pairs.until is not None:
+            by_kind -= windows[:, rule.seen]
+    return by_kind[:, rule.kind_of]

@@ -1,0 +1,141 @@
+"""The epidemic as a renewal equation, for many draws at once.
+
+This is the twin of the generated Stan program. On a fine grid it is also the accurate solver
+that fits are checked against.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import sparse
+
+from gdde_infer.arrays import Array
+from gdde_infer.models.outbreak.twin.cells import CellTable, cell_table
+from gdde_infer.models.outbreak.twin.model import Model, Parameters
+from gdde_infer.models.outbreak.twin.observations import Counts
+
+FLOOR = 1e-250  # on fractions of the population, against underflow
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cells of one width from time zero, and the days for which each delay is followed."""
+
+    step: float
+    horizon: float
+    memory: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def cells(self) -> int:
+        return max(1, math.ceil(self.horizon / self.step - 1e-9))
+
+    @property
+    def edges(self) -> Array:
+        return self.step * np.arange(self.cells + 1, dtype=np.float64)
+
+    def memory_cells(self, delay: str) -> int:
+        days = min(self.memory.get(delay, self.horizon), self.horizon)
+        return max(2, math.ceil(days / self.step - 1e-9))
+
+    def passed(self, times: Array) -> Array:
+        """The share of each cell that follows each time."""
+        return np.clip((self.edges[1:, None] - times) / self.step, 0, 1)
+
+    def weekdays(self, first: int) -> np.ndarray:
+        return (first + np.floor(self.edges[1:] - self.step / 2).astype(int)) % 7
+
+    def overlap(self, counts: Counts, prevalence: bool) -> sparse.csr_array:
+        """The matrix that takes cells to periods."""
+        start, end = (np.round(t / self.step, 9) for t in (counts.start, counts.end))
+        if prevalence:
+            # Interpolating between edges is the same as averaging over the last cell's width.
+            end = np.maximum(end, 1)
+            start = end - 1
+        first = np.floor(start).astype(int)
+        lengths = np.ceil(end).astype(int) - first
+        offsets = np.append(0, np.cumsum(lengths))
+        period = np.repeat(np.arange(len(counts)), lengths)
+        cell = first[period] + np.arange(offsets[-1]) - offsets[period]
+        share = np.minimum(end[period], cell + 1) - np.maximum(start[period], cell)
+        return sparse.csr_array((share, cell, offsets), shape=(len(counts), self.cells))
+
+
+def expected_counts(
+    model: Model, draws: Parameters, counts: Counts, grid: Grid, method: str = "exact"
+) -> Array:
+    """The expected count in each period, with a row for each draw."""
+    tables = {
+        name: cell_table(
+            draws[mean], draws[shape], method, grid.step / 2, 2 * grid.memory_cells(name)
+        )
+        for name, (mean, shape) in model.delays.items()
+    }
+    level = model.log_changes(draws) @ grid.passed(model.changes).T
+    beta = draws["beta"][:, None] * np.exp(level)
+    fine = _events(model, draws, tables, np.repeat(beta, 2, axis=1), grid.step / 2)
+    coarse = _events(model, draws, {k: t.merged() for k, t in tables.items()}, beta, grid.step)
+
+    prevalence = model.event == "prevalence"
+    fine = (fine[:, 1::2] if prevalence else fine[:, ::2] + fine[:, 1::2]) + FLOOR
+    events = fine * np.cbrt(fine / (coarse + FLOOR))  # Richardson's step, on the logarithms
+    if model.weekday:
+        events *= draws["weekday"][:, grid.weekdays(model.first_weekday)]
+    scale = model.population * np.reshape(draws.get("reporting", 1.0), (-1, 1))
+    return scale * (grid.overlap(counts, prevalence) @ events.T).T
+
+
+def _events(
+    model: Model, draws: Parameters, tables: Mapping[str, CellTable], beta: Array, step: float
+) -> Array:
+    cells, eps = beta.shape[1], draws["eps"]
+    infectivity = step * tables["infectious"].cell_survival
+    if model.latent:
+        lags = tables["latent"].lag_probability
+        shorter, longer = sorted([infectivity.shape[1], lags.shape[1]])
+        infectivity = convolve(infectivity, lags, min(cells, longer + shorter // 2))
+    events = renewal(infectivity, beta, eps, 1 - eps - draws.get("immune", 0.0))
+
+    # The seeds' infections are never counted; their onsets and their prevalence are.
+    for position, name in enumerate(model.event_delays):
+        table, stays = tables[name], name == "infectious"
+        events = convolve(events, table.cell_survival if stays else table.lag_probability, cells)
+        if position == 0 and (name == "latent" or model.event == "prevalence"):
+            seeds = table.edge_survival if stays else table.probability
+            events += eps[:, None] * _resize(seeds, cells)
+    return events
+
+
+def renewal(infectivity: Array, beta: Array, eps: Array, susceptible: Array) -> Array:
+    """New infections in each cell; `renewal.stan` explains the scheme."""
+    cells, memory = beta.shape[1], infectivity.shape[1]
+    weights = ((infectivity + _resize(infectivity[:, 1:], memory)) / 2)[:, ::-1].copy()
+    own = (beta * infectivity[:, :1] / 2).T.copy()
+    seed = (eps[:, None] * _resize(infectivity, cells) + FLOOR).T.copy()
+    twice_beta = 2 * beta.T.copy()
+    infections = np.empty_like(beta)
+    with np.errstate(divide="ignore"):  # a cell far too wide infects everyone at once
+        for m in range(cells):
+            reach = min(m, memory)
+            past = np.vecdot(weights[:, memory - reach :], infections[:, m - reach : m])
+            push = twice_beta[m] * (seed[m] + past)
+            slope = 1 - own[m] * susceptible - push / 4
+            change = susceptible * np.expm1(-push / (slope + np.sqrt(slope**2 + push)))
+            infections[:, m] = -change
+            susceptible = susceptible + change
+    return infections
+
+
+def convolve(x: Array, lags: Array, cells: int) -> Array:
+    """Row by row, and directly: an FFT would lose the tails."""
+    padded = np.pad(_resize(x, cells), ((0, 0), (lags.shape[1] - 1, 0)))
+    windows = sliding_window_view(padded, lags.shape[1], axis=1)
+    return np.vecdot(windows, lags[:, None, ::-1].copy())
+
+
+def _resize(x: Array, cells: int) -> Array:
+    resized = np.zeros((len(x), cells))
+    resized[:, : x.shape[1]] = x[:, :cells]
+    return resized

@@ -1,0 +1,125 @@
+"""Pairs of onsets as quadrature rules over the generation interval."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import interpolate
+
+from gdde_infer.arrays import Array
+from gdde_infer.models.outbreak.twin.observations import Pairs
+
+SMALLEST = 1e-15  # stands for an interval of exactly zero, whose logarithm we cannot take
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """Where the log density of an interval needs knots.
+
+    Beyond `scale` they are `ratio` apart in log time; before it the density is nearly a power.
+    """
+
+    scale: float
+    ratio: float
+
+    def knots(self, low: float, high: float) -> Array:
+        low = min(low, high / 1.5)
+        log_time = np.linspace(np.log(low), np.log(high), 400)
+        position = (np.logaddexp(0, log_time - np.log(self.scale)) + log_time / 4) / self.ratio
+        count = max(8, math.ceil(position[-1] - position[0]) + 1)
+        return np.exp(np.interp(np.linspace(position[0], position[-1], count), position, log_time))
+
+    def breaks(self, high: float) -> Array:
+        """Edges of panels over which a few Gauss nodes integrate the density."""
+        width = 2 * self.ratio
+        count = math.ceil(np.log1p(high / self.scale) / width)
+        return self.scale * np.expm1(width * np.arange(1, count + 1))
+
+
+def spline_matrix(knots: Array, times: Array) -> Array:
+    """The matrix that interpolates from the knots, in log time, and is level outside them."""
+    spline = interpolate.make_interp_spline(np.log(knots), np.eye(len(knots)), k=5)
+    return spline(np.log(np.clip(times, knots[0], knots[-1])))
+
+
+@dataclass(frozen=True)
+class PairRule:
+    """How the log likelihood of each kind of pair follows from the log density.
+
+    A kind is an exact time or a window, less the window in which it could have been seen.
+    """
+
+    kind_of: np.ndarray  # for each pair
+    exact_times: Array  # for each kind; NaN where it is a window
+    window: np.ndarray  # for each kind; -1 where it is an exact time
+    seen: np.ndarray  # for each kind; -1 without truncation
+    points: Array  # distinct times at which windows need the density
+    first: np.ndarray  # window w has the nodes first[w]:first[w + 1]
+    point: np.ndarray  # for each node
+    log_weight: Array
+
+    @property
+    def windows(self) -> int:
+        return len(self.first) - 1
+
+    @property
+    def times(self) -> Array:
+        """Every time at which the density is needed."""
+        return np.union1d(self.exact_times[self.window < 0], self.points)
+
+
+def pair_rule(pairs: Pairs, spacing: Spacing, nodes: int = 4) -> PairRule:
+    """Equal pairs, and equal windows, are counted once."""
+    until = np.inf if pairs.until is None else pairs.until
+    limits = [pairs.er, pairs.sl, np.minimum(pairs.sr, until), np.full(len(pairs), until)]
+    kinds, kind_of = np.unique(
+        np.column_stack(limits) - pairs.el[:, None], axis=0, return_inverse=True
+    )
+    index: dict[tuple[float, float, float], int] = {}
+    window, seen = np.full((2, len(kinds)), -1)
+    for k, (width, low, high, last) in enumerate(kinds):
+        if width > 0 or high > low:
+            window[k] = index.setdefault((width, low, high), len(index))
+        if np.isfinite(last):
+            seen[k] = index.setdefault((width, 0.0, last), len(index))
+
+    gauss = gauss_rule(nodes)
+    rules = [_window_rule(*key, spacing, gauss) for key in index]
+    times, weights = (np.concatenate([np.empty(0), *(r[i] for r in rules)]) for i in (0, 1))
+    points, point = np.unique(times, return_inverse=True)
+    return PairRule(
+        kind_of=kind_of.ravel(),
+        exact_times=np.where(window < 0, np.maximum(kinds[:, 1], SMALLEST), np.nan),
+        window=window,
+        seen=seen,
+        points=points,
+        first=np.cumsum([0, *(len(r[0]) for r in rules)]),
+        point=point,
+        log_weight=np.log(weights),
+    )
+
+
+def gauss_rule(nodes: int) -> Array:
+    """Gauss-Legendre nodes on (0, 1) and their weights, in two columns."""
+    x, weights = np.polynomial.legendre.leggauss(nodes)
+    return np.column_stack([(x + 1) / 2, weights / 2])
+
+
+def _window_rule(
+    width: float, low: float, high: float, spacing: Spacing, gauss: Array
+) -> tuple[Array, Array]:
+    """Nodes and weights for a first onset uniform on [0, width] and a second in [low, high]."""
+    start = max(low - width, 0)
+    corners = np.round([start, low, high - width, high, *spacing.breaks(high)], 12)
+    edges = np.unique(corners[(corners >= corners[0]) & (corners <= corners[3])])
+    if start == 0:
+        edges = np.union1d(edges, edges[1] / np.array([4, 32]))  # toward a power of t at zero
+    lengths = np.diff(edges)[:, None]
+    times, weights = (edges[:-1, None] + lengths * gauss[:, 0]).ravel(), lengths * gauss[:, 1]
+    if width == 0:
+        share = np.ones_like(times)
+    elif low == high:
+        share = np.full_like(times, 1 / width)
+    else:
+        share = (np.minimum(width, high - times) - np.maximum(0, low - times)) / width
+    return times, weights.ravel() * share

@@ -1,0 +1,1 @@
+"""A Stan program of the user's own."""

@@ -1,0 +1,1 @@
+"""A saved run, and folders that appear whole."""

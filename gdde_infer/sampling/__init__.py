@@ -1,0 +1,1 @@
+"""Modes, the metric, retries, diagnostics, reweighting and findings, for any Stan program."""

@@ -1,0 +1,1 @@
+"""The analysis file's syntax, its overrides, and priors."""

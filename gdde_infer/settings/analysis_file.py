@@ -1,0 +1,185 @@
+"""From an analysis file and its overrides to checked settings."""
+
+import os
+import re
+import tomllib
+import typing
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from gdde_infer import limits
+from gdde_infer.errors import InputError
+from gdde_infer.models.outbreak.keys.sections import Section, Settings
+from gdde_infer.notes import did_you_mean, listed, quoted
+from gdde_infer.tables.files import decode, read_bytes
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Settings
+Overrides = Sequence[str] | Mapping[str, Any]
+
+# In "data\new.csv" the backslash parts folders, where TOML would read an escape.
+_WINDOWS_PATH = re.compile(
+    r"(?m)^([ \t]*(?:file|templates)[ \t]*=[ \t]*)"
+    r'"([^"\'\n\\]*\\(?![\\"]|u[0-9a-fA-F]{4})[^"\'\n]*)"'
+)
+
+
+def load_settings(source: Source, set: Overrides = ()) -> Settings:
+    """Read an analysis file, or a mapping like one, without opening its tables.
+
+    `set` holds "section.key=value" items. An empty value, or None in a mapping, removes the key.
+    """
+    prefix = ""
+    if isinstance(source, Settings):
+        source = source.model_dump(exclude_unset=True)
+    try:
+        if isinstance(source, Mapping):
+            values = _copy(source)
+        else:
+            values, prefix = _read(Path(source)), f"{source}: "
+        for keys, value in _overrides(set):
+            _assign(values, keys, value)
+    except RecursionError:
+        raise InputError("The settings are nested too deeply to be an analysis file.") from None
+    model = values.get("model")
+    if isinstance(model, dict) and isinstance(model.get("templates"), str | os.PathLike):
+        # Settings outlive their file, so this folder must be found without it.
+        model["templates"] = os.path.abspath(locate(folder_of(source), model["templates"]))
+    try:
+        return Settings.model_validate(values)
+    except ValidationError as error:
+        problems = list(dict.fromkeys(_explain(problem) for problem in error.errors()[:10]))
+        raise InputError(prefix + "\n".join(problems)) from None
+
+
+def folder_of(source: Source) -> Path:
+    """Where the relative paths of an analysis start."""
+    return Path() if isinstance(source, Mapping | Settings) else Path(source).parent
+
+
+def locate(folder: Path, written: str | os.PathLike[str]) -> Path:
+    path = folder / os.path.expanduser(written)
+    portable = folder / str(written).replace("\\", "/")
+    return portable if not os.path.exists(path) and os.path.exists(portable) else path
+
+
+def section_types() -> dict[str, type[Section]]:
+    return {
+        name: kind
+        for name, field in Settings.model_fields.items()
+        for kind in (field.annotation, *typing.get_args(field.annotation))
+        if isinstance(kind, type) and not typing.get_origin(kind) and issubclass(kind, Section)
+    }
+
+
+def _copy(mapping: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        key: _copy(value) if isinstance(value, Mapping) else value
+        for key, value in mapping.items()
+        if value is not None
+    }
+
+
+def _read(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls"):
+        raise InputError(
+            f"{path} is a table, not an analysis file. `gdde init DIR` writes an analysis file; "
+            "name the table there, as cases.file."
+        )
+    data = read_bytes(path, limits.ANALYSIS_BYTES, "An analysis file holds only settings.")
+    text, guess = decode(data, str(path))
+    text = re.sub(r"(?m)^```\w*$", "", text)
+    # Word processors and web pages put these in place of plain quotes and spaces.
+    plain = text.translate(str.maketrans("\u201c\u201d\u2018\u2019\xa0\u2212", "\"\"'' -"))
+    for attempt in (text, plain):
+        try:
+            values = tomllib.loads(_WINDOWS_PATH.sub(r"\1'\2'", attempt))
+        except ValueError as error:
+            problem = str(error)
+            continue
+        if guess not in (None, "cp1252") and not str(values).isascii():
+            raise InputError(f"{path} is not UTF-8, so its names may be misread. Save it as UTF-8.")
+        return values
+    raise InputError(f"{path} is not valid TOML: {problem}.{_syntax_hint(plain, problem)}")
+
+
+def _syntax_hint(text: str, problem: str) -> str:
+    place = re.search(r"line (\d+)", problem)
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().split("\n")[-1]
+    if "twice" in problem or "overwrite" in problem:
+        hint = "Each section and key may appear only once."
+    elif re.search(r"=\s*-?\d+[,. ]\d+", line):
+        hint = "Write numbers as 12000 or 0.5, and dates as 2020-03-16."
+    else:
+        hint = 'Write key = "text" with quotes; numbers, dates, true and false have none.'
+    return f" The line is {quoted(line.strip())}. {hint}"
+
+
+def _overrides(items: Overrides) -> list[tuple[list[str], Any]]:
+    if isinstance(items, Mapping):
+        return [(_keys(key), value) for key, value in items.items()]
+    pairs = []
+    for item in [items] if isinstance(items, str) else items:
+        key, equals, text = item.partition("=")
+        if not equals:
+            raise InputError(f"--set {quoted(item)}: write it as section.key=value.")
+        pairs.append((_keys(key), _value(text.strip())))
+    return pairs
+
+
+def _keys(dotted: str) -> list[str]:
+    # No setting is deeper than three, and the third may be a column whose name has dots.
+    return [key.strip().strip("\"'") for key in dotted.split(".", 2)]
+
+
+def _value(text: str) -> Any:
+    try:
+        parsed = tomllib.loads(f"value = {text}")
+    except ValueError:
+        return text or None
+    return parsed["value"] if len(parsed) == 1 else text
+
+
+def _assign(values: dict[str, Any], keys: list[str], value: Any) -> None:
+    for key in keys[:-1]:
+        if value is None and key not in values:
+            return
+        if not isinstance(values.get(key), dict):
+            values[key] = {}
+        values = values[key]
+    if value is None:
+        values.pop(keys[-1], None)
+    elif isinstance(value, Mapping) and len(keys) == 1 and isinstance(values.get(keys[0]), dict):
+        values[keys[0]] = _copy(values[keys[0]] | dict(value))
+    else:
+        values[keys[-1]] = _copy(value) if isinstance(value, Mapping) else value
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    keys = [key for key in problem["loc"] if isinstance(key, str)]
+    if problem["type"] == "extra_forbidden":
+        return _unknown(keys)
+    name, value = ".".join(keys), problem["input"]
+    message = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    if problem["type"] in ("model_type", "dict_type"):
+        message = f"it must be a table of keys and values, such as [{name}] begins"
+    hint = ""
+    if problem["type"] == "literal_error":
+        hint = did_you_mean(str(value), re.findall(r"'([^']*)'", problem["ctx"]["expected"]))
+    elif problem["type"] in ("less_than_equal", "too_long"):
+        hint = " That is the limit."
+    shown = "" if isinstance(value, dict) else f" = {quoted(value)}"
+    return f"{name}{shown}: {message}.{hint}"
+
+
+def _unknown(keys: list[str]) -> str:
+    sections = section_types()
+    key = keys[-1]
+    known = list(sections[keys[0]].model_fields if len(keys) > 1 else Settings.model_fields)
+    homes = [f"[{name}]" for name, kind in sections.items() if key in kind.model_fields]
+    hint = f" It belongs under {' or '.join(homes)}." if homes else did_you_mean(key, known)
+    kind = "key" if len(keys) > 1 or homes else "section"
+    choices = "" if hint else f" The choices are {listed(known, most=40)}."
+    return f"{quoted('.'.join(keys))} is not a known {kind}.{hint}{choices}"

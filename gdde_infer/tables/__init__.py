@@ -1,0 +1,1 @@
+"""From bytes to a table, and to columns of numbers and times. It knows no model."""

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+
+from gdde_infer.models.outbreak.checks.accuracy import discrepancy
+from gdde_infer.models.outbreak.results.estimates import summarise
+from gdde_infer.sampling import verdict
+from gdde_infer.sampling.findings import verdict_of
+from gdde_infer.sampling.modes import find_modes
+from gdde_infer.sampling.retries import rivals
+from gdde_infer.settings.priors import parse_priors
+from tests.support import assert_close
+
+SHAPE = (4, 1000)
+
+
+def normal(seed=1):
+    return np.random.default_rng(seed).standard_normal(SHAPE)
+
+
+@pytest.mark.parametrize(
+    "draws, stats, check, outcome",
+    [
+        (normal(), {}, None, "ok"),
+        (normal() + np.array([[0], [0], [0], [0.45]]), {}, "r_hat", None),
+        (normal() + np.array([[0], [0], [0], [3]]), {}, "r_hat", "failed"),
+        (np.zeros(SHAPE), {}, "r_hat", "failed"),
+        (np.repeat(normal()[:, :50], 20, axis=1), {}, "ess_bulk", None),
+        (np.repeat(normal()[:, :50], 20, axis=1), {}, "ess_tail", None),
+        (normal(), {"diverging": normal(3) > 3}, "divergences", "warning"),
+        (normal(), {"diverging": normal(3) > 1}, "divergences", "failed"),
+        (normal(), {"tree_depth": np.full(SHAPE, 10)}, "tree_depth", "warning"),
+        (normal(), {"energy": normal(2).cumsum(axis=1)}, "e_bfmi", "warning"),
+    ],
+)
+def test_each_sampler_problem_is_named_with_a_remedy(draws, stats, check, outcome):
+    healthy = {
+        "diverging": np.zeros(SHAPE, bool),
+        "tree_depth": np.full(SHAPE, 3),
+        "energy": normal(2),
+    }
+    findings = list(verdict.sampler_findings(summarise({"x": draws}), healthy | stats, 10))
+    assert check in {f.check for f in findings} if check else not findings
+    assert all(f.remedy for f in findings)
+    assert verdict_of(findings) == outcome if outcome else verdict_of(findings) != "ok"
+
+
+@pytest.mark.parametrize(
+    "name, prior, low, high, check",
+    [
+        ("j", "uniform(1, 10)", 3, 5, None),
+        ("j", "uniform(1, 10)", 1, 10, "not_identified"),
+        ("j", "uniform(1, 10)", 2, 8.5, "weakly_identified"),
+        ("j", "uniform(1, 10)", 8, 10, "bound"),
+        ("j", "uniform(1, 10)", 1, 2, "bound"),
+        ("j", "lognormal(1, 0.5) T[0.1, 300]", 6, 8, None),
+        ("tau", "lognormal(1.6, 0.1)", 9, 10, "prior_conflict"),
+    ],
+)
+def test_what_the_data_could_not_tell(name, prior, low, high, check):
+    draws = {name: np.random.default_rng(1).uniform(low, high, 4000)}
+    findings = verdict.prior_findings(parse_priors({name: prior}), draws)
+    assert [f.check for f in findings] == [check] * bool(check)
+
+
+def test_the_shift_is_that_of_a_tilted_normal():
+    x = normal().ravel()
+    assert_close(discrepancy(0.3 * x + 17, {"x": x}).shifts["x"], 0.3, atol=0.03)
+    assert not discrepancy(np.full(4000, 17.0), {"x": x}).matters
+    assert discrepancy(np.where(x > 3, np.nan, 0), {"x": x}).matters
+
+
+def mixture(weight):
+    def log_density(q):
+        parts = [-q @ q / 2, np.log(weight) - (q - 6) @ (q - 6) / 2]
+        total = np.logaddexp(*parts)
+        return total, -q + 6 * np.exp(parts[1] - total)
+
+    return log_density
+
+
+@pytest.mark.parametrize("weight, level", [(0.5, "warning"), (1e-4, "note")])
+def test_a_second_mode_is_found_and_reported(weight, level):
+    modes = find_modes(mixture(weight), np.array([[-1.0, 1], [2, 0], [7, 5]]))
+    assert_close([mode.position for mode in modes], [[0, 0], [6, 6]], atol=0.01)
+    assert_close(modes[0].covariance, np.eye(2), atol=1e-3)
+    places = [{"x": mode.position[0]} for mode in modes]
+    assert [f.level for f in verdict.mode_findings(places, len(rivals(modes)))] == [level]
