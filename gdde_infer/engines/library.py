@@ -11,7 +11,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the templates inside the package; a checkout keeps them beside it.
 STAN_FOLDER = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.parent / "stan"
 # Of the templates that the Python model is tested against. Any others were edited in place.
-TWIN_CHECKSUM = "399fc7c659b601d2"
+TWIN_CHECKSUM = "91325310944591bc"
 
 _COMMENT = re.compile(r'/\*.*?\*/|//[^\n]*|"[^"\n]*"', re.DOTALL)
 _INCLUDE = re.compile(r'\s*#include\s+["<]?([^\s">]+)[">]?\s*(//.*)?')

@@ -17,6 +17,7 @@ from gdde_infer.errors import InputError
 _MARK = "\x00"
 _LIBRARY = "\x01"
 _TAG = re.compile(r"\{%.*?%\}|\{#.*?#\}|\{\{.*?\}\}", re.DOTALL)
+_CALL = re.compile(r"\{\{ \w+\.\w+\(\)( if .*)? \}\}")
 
 
 def render(context: Mapping[str, Any], folder: Path | None = None) -> list[Line]:
@@ -82,11 +83,14 @@ def _marked(source: str, path: Path) -> str:
         silent.update(range(first, last))
         if not tag[0].startswith("{{") and source[tag.end() : tag.end() + 1] in "\n":
             silent.add(last)
-    # The path goes in as a string literal, so that no character in it is read as a tag.
-    return "".join(
-        line + ("" if k in silent else f"{_MARK}{{{{ {f'{path}:{k + 1}'!a} }}}}") + "\n"
-        for k, line in enumerate(source.splitlines())
-    )
+
+    def ending(number: int, line: str) -> str:
+        if _CALL.fullmatch(line):  # a macro brings whole lines, and a comment takes the line break
+            return "{##}"
+        # The path goes in as a string literal, so that no character in it is read as a tag.
+        return "" if number in silent else f"{_MARK}{{{{ {f'{path}:{number + 1}'!a} }}}}"
+
+    return "".join(f"{line}{ending(k, line)}\n" for k, line in enumerate(source.splitlines()))
 
 
 def _tidy(lines: list[Line]) -> list[Line]:

@@ -11,7 +11,7 @@ from gdde_infer import InputError, fit, load_run, write_report
 from gdde_infer.sampling.arviz_calls import _arviz
 from tests.support import ROOT, assert_close, paper_with
 
-FORMAT_1 = ROOT / "tests" / "saved_runs" / "format_1"
+FORMAT_1 = ROOT / "tests" / "released" / "format_1"
 
 
 @pytest.fixture(scope="module")
