@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import logsumexp
 
+from gdde_infer.arrays import Array
 from gdde_infer.errors import InputError
 from gdde_infer.many.outcome import Outcome
 from gdde_infer.notes import counted, listed
 from gdde_infer.runs.run import Run
-from gdde_infer.sampling.arviz_calls import Loo, loo
+from gdde_infer.sampling.diagnostics import leave_one_out
 from gdde_infer.sampling.findings import Finding, worst_first
 
 COLUMNS = ["data", "run", "elpd", "se", "difference", "difference_se", "p_loo", "high_k", "verdict"]
@@ -31,14 +33,14 @@ def run_comparison(runs: Mapping[str, Run]) -> Comparison:
         raise InputError("A comparison needs two different runs or more.")
     _check_same_data(runs)
     scores = {
-        name: {str(kind): loo(values) for kind, values in _pointwise(run).items()}
+        name: {kind: _score(values) for kind, values in _pointwise(run).items()}
         for name, run in runs.items()
     }
     kinds = list(next(iter(scores.values())))
     parts = {TOGETHER: kinds} if len(kinds) > 1 else {}
     rows = []
     for label, chosen in (parts | {kind: [kind] for kind in kinds}).items():
-        picked = {name: [score[kind] for kind in chosen] for name, score in scores.items()}
+        picked = {name: np.hstack([score[k] for k in chosen]) for name, score in scores.items()}
         rows += [(label, *row, runs[row[0]].verdict) for row in _ranking(picked)]
     table = pd.DataFrame(rows, columns=COLUMNS)
     return Comparison(table, worst_first(_findings(table)), dict(runs))
@@ -49,8 +51,18 @@ def _pointwise(run: Run) -> dict[str, np.ndarray]:
     return {str(k): v.to_numpy().reshape(*v.shape[:2], -1) for k, v in group.items()}
 
 
-def _ranking(scores: Mapping[str, list[Loo]]) -> list[tuple]:
-    points = {name: np.concatenate([s.pointwise for s in parts]) for name, parts in scores.items()}
+def _score(log_lik: Array) -> Array:
+    """Rows of each observation's elpd, its part of p_loo, and its Pareto k."""
+    if not log_lik.size or not np.isfinite(log_lik).all():
+        raise InputError("LOO needs a finite log likelihood for every draw and observation.")
+    if log_lik.shape[1] < 4 or (draws := log_lik[..., 0].size) < 25:
+        raise InputError("LOO needs at least 25 draws. Fit again with more.")
+    elpd, pareto_k = leave_one_out(log_lik)
+    return np.array([elpd, logsumexp(log_lik, axis=(0, 1), b=1 / draws) - elpd, pareto_k])
+
+
+def _ranking(scores: Mapping[str, Array]) -> list[tuple]:
+    points = {name: score[0] for name, score in scores.items()}
     order = sorted(points, key=lambda name: -points[name].sum())
 
     def total(x: np.ndarray) -> tuple[float, float]:
@@ -61,8 +73,8 @@ def _ranking(scores: Mapping[str, list[Loo]]) -> list[tuple]:
             name,
             *total(points[name]),
             *total(points[name] - points[order[0]]),
-            sum(score.p for score in scores[name]),
-            sum(int(np.sum(score.pareto_k > HIGH_K)) for score in scores[name]),
+            scores[name][1].sum(),
+            int(np.sum(scores[name][2] > HIGH_K)),
         )
         for name in order
     ]

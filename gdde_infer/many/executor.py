@@ -5,6 +5,7 @@ is then that task's alone: Dask by itself would blame every task queued on the w
 one bad task bring down each worker in turn.
 """
 
+import multiprocessing
 import queue
 import time
 import uuid
@@ -70,6 +71,8 @@ _POOLS: dict[str, Pool] = {}  # on a Dask worker, one for each call of `run_task
 
 
 def _run_in_pool(run: str, task: bytes | Failure) -> bytes | Failure:
+    # A nanny makes its worker a daemon, which may start no process. Ours end with it all the same.
+    multiprocessing.current_process().daemon = False
     return _POOLS.setdefault(run, Pool()).run(task)
 
 

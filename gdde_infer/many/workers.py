@@ -1,32 +1,32 @@
-"""Worker processes that each run one pickled task at a time, and may crash without harm."""
+"""Worker processes that each run one task at a time, and may crash without harm.
 
-import json
+loky starts and feeds them. It fails every task of an executor when one process dies, so each
+process has an executor of its own.
+"""
+
 import os
 import pickle
-import queue
-import signal
-import subprocess
-import sys
+import re
+import shutil
+import tempfile
 import threading
+import time
 import traceback
 from concurrent import futures
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import Any
 
 import cloudpickle
+import loky
+import psutil
 
-from gdde_infer.engines.cmdstan.processes import describe_status
 from gdde_infer.errors import GddeError
 
 _IDLE_SECONDS = 300.0  # a driver that was killed cannot tell a cluster to let its processes go
-_ONE_THREAD = dict.fromkeys(
+# One thread each, and no module of the current folder in place of a library.
+_ENVIRONMENT = {"PYTHONSAFEPATH": "1"} | dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
-)
-# A fresh interpreter that never imports the caller's script, which so needs no main guard.
-_START = (
-    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
-    f"from {__name__} import _serve; _serve()"
 )
 
 
@@ -57,111 +57,64 @@ def unpack(reply: bytes | Failure) -> Any:
         return failure(error)
 
 
-def _serve() -> None:
-    """A worker process: answer tasks until the other end closes, then stop even in mid-task."""
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)  # what a task prints must not reach the replies
-    inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+def _begin(driver: int) -> None:
+    """Sets up a worker process. loky's own would take Ctrl-C, and outlive a killed driver."""
 
-    def listen() -> None:
-        try:
-            while True:
-                inbox.put(pickle.load(requests))
-        finally:
-            _kill(os.getpid())
+    def follow() -> None:
+        with suppress(psutil.Error):
+            while psutil.Process(driver).status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.2)
+        shutil.rmtree(os.environ["TMPDIR"], ignore_errors=True)
+        os._exit(1)
 
-    threading.Thread(target=listen, daemon=True).start()
-    while True:
-        try:
-            task = inbox.get(timeout=_IDLE_SECONDS)
-        except queue.Empty:
-            os._exit(0)
-        try:
-            function, argument = pickle.loads(task)
-            reply = pack(function(argument))
-        except Exception as error:
-            reply = failure(error)
-        except BaseException:  # told to stop, which the other end treats like any crash
-            os._exit(1)
-        sys.stdout.flush()
-        pickle.dump(reply, replies)
-        replies.flush()
+    if os.name == "posix":
+        os.setsid()
+    os.dup2(2, 1)  # the driver's standard output is for its results
+    threading.Thread(target=follow, daemon=True).start()
 
 
-def _kill(pid: int) -> None:
-    """End a worker process, with whatever its tasks started."""
-    with suppress(OSError):
-        if sys.platform == "win32":
-            os.kill(pid, signal.SIGTERM)
-        else:
-            os.killpg(pid, signal.SIGKILL)
+def _serve(task: bytes) -> bytes | Failure:
+    try:
+        function, argument = pickle.loads(task)
+        return pack(function(argument))
+    except Exception as error:
+        return failure(error)
 
 
 class Pool:
-    """Worker processes, as many as there are threads calling `run` at once."""
+    """Worker processes, one for each thread that calls `run`."""
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._idle: list[subprocess.Popen[bytes]] = []
-        self._busy: set[subprocess.Popen[bytes]] = set()
-        self._closed = False
+        self._lock, self._ends, self._closed = threading.Lock(), ExitStack(), False
+        self._workers: dict[int, loky.ProcessPoolExecutor] = {}
 
     def run(self, task: bytes | Failure) -> bytes | Failure:
         if isinstance(task, Failure):
             return task
-        for fresh in (False, True):  # a process can be killed through no fault of its task
-            process = self._take(fresh)
-            assert process.stdin and process.stdout
+        for _ in range(2):  # a process can be killed through no fault of its task
             try:
-                pickle.dump(task, process.stdin)
-                process.stdin.flush()
-                reply: bytes | Failure = pickle.load(process.stdout)
-            except (OSError, EOFError, pickle.UnpicklingError):
+                return self._submit(task).result()
+            except loky.BrokenProcessPool as error:
+                codes = re.findall(r"exit codes of the workers are \{(.*?)\}", str(error))
                 with self._lock:
-                    self._busy.remove(process)
-                self._end(process)
-                continue
-            with self._lock:
-                self._busy.remove(process)
-                (self._end if self._closed else self._idle.append)(process)
-            return reply
-        return Failure(
-            f"The worker process {describe_status(process.returncode)}, on a second try too. "
-            "It may have run out of memory."
-        )
+                    del self._workers[threading.get_ident()]
+        ending = f"died with {codes[0]}" if codes else "died"
+        return Failure(f"The worker process {ending}, twice. It may have run out of memory.")
 
     def close(self) -> None:
         with self._lock:
             self._closed = True
-            for process in self._busy:
-                _kill(process.pid)  # its thread does the rest
-            while self._idle:
-                self._end(self._idle.pop())
+            self._ends.close()
 
-    def _take(self, fresh: bool) -> subprocess.Popen[bytes]:
+    def _submit(self, task: bytes) -> futures.Future[bytes | Failure]:
         with self._lock:
             if self._closed:
                 raise futures.CancelledError
-            while self._idle and self._idle[-1].poll() is not None:
-                self._end(self._idle.pop())
-            if self._idle and not fresh:
-                process = self._idle.pop()
-            else:
-                process = subprocess.Popen(
-                    [sys.executable, "-P", "-c", _START, json.dumps(list(map(str, sys.path)))],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    env=os.environ | _ONE_THREAD,
-                    start_new_session=True,  # Ctrl-C goes to the driver alone
+            if (thread := threading.get_ident()) not in self._workers:
+                folder = tempfile.TemporaryDirectory(prefix="gdde-", ignore_cleanup_errors=True)
+                own = _ENVIRONMENT | {"TMPDIR": self._ends.enter_context(folder)}
+                self._workers[thread] = worker = loky.ProcessPoolExecutor(
+                    1, timeout=_IDLE_SECONDS, initializer=_begin, initargs=[os.getpid()], env=own
                 )
-            self._busy.add(process)
-            return process
-
-    @staticmethod
-    def _end(process: subprocess.Popen[bytes]) -> None:
-        if process.returncode is None:  # else the id may be another's by now
-            _kill(process.pid)
-        with suppress(OSError), process:  # closes the pipes and waits
-            pass
-        process.wait()
+                self._ends.callback(worker.shutdown, kill_workers=True)
+            return self._workers[thread].submit(_serve, task)

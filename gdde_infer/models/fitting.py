@@ -23,7 +23,8 @@ from gdde_infer.models.outbreak.results.estimates import (
     parameters,
     summarise,
 )
-from gdde_infer.models.outbreak.results.groups import Results, dataset, epidemic_groups, results
+from gdde_infer.models.outbreak.results.groups import Results, epidemic_groups, results
+from gdde_infer.runs.groups import dataset
 from gdde_infer.runs.record import base_record
 from gdde_infer.runs.run import Run
 from gdde_infer.sampling import verdict

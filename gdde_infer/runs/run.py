@@ -13,8 +13,8 @@ import xarray as xr
 from gdde_infer.errors import InputError
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.runs.folders import check_destination, whole_folder
-from gdde_infer.runs.netcdf import read_groups, write_groups
-from gdde_infer.sampling.arviz_calls import to_arviz
+from gdde_infer.runs.groups import read_groups, write_groups
+from gdde_infer.sampling.diagnostics import to_arviz
 from gdde_infer.sampling.findings import Finding, Verdict, as_html, as_text
 
 FORMAT_VERSION = 1

@@ -1,127 +1,102 @@
-"""R-hat, ESS, E-BFMI and Pareto smoothing.
+"""R-hat, ESS, E-BFMI and Pareto smoothing: every call into ArviZ, whose 0.23 and 1.x differ."""
 
-Importing ArviZ takes longer than a fit. So the estimators that every fit needs are computed here
-from their papers, and tests hold them equal to ArviZ's.
-"""
-
-from typing import TYPE_CHECKING
+import functools
+import tempfile
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
+from scipy.special import logsumexp, softmax
 
-if TYPE_CHECKING:
-    pass
+from gdde_infer.arrays import Array
 
-# Log ratios that span less than this are equal for every purpose, and have no tail to fit.
-FLAT = 1e-8
+FLAT = 1e-8  # log ratios that span less than this are equal, and have no tail to fit
+
+
+@functools.cache
+def load_arviz() -> Any:
+    # 0.23 announces the 1.x series, which this file already serves.
+    warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+    try:
+        import arviz
+    except OSError:  # it notes the day of that notice in the home folder, which may be read-only
+        from unittest.mock import patch
+
+        with tempfile.TemporaryDirectory() as day, patch("platformdirs.user_cache_dir") as folder:
+            folder.return_value = day
+            import arviz
+    return arviz
+
+
+def to_arviz(groups: Mapping[str, Any]) -> Any:
+    """What the installed ArviZ works on: an InferenceData in 0.23, and a DataTree in 1.x."""
+    import xarray
+
+    if load_arviz().__version__.startswith("0."):
+        return load_arviz().InferenceData(**groups)
+    return xarray.DataTree.from_dict(dict(groups))
 
 
 def convergence(draws: ArrayLike) -> tuple[float, float, float]:
-    """Bulk ESS, tail ESS and R-hat of (chains, draws), after Vehtari et al. (2021).
-
-    All are NaN for draws that are constant, not finite, or under 4 to a chain. A single chain
-    has an R-hat too, from its two halves.
-    """
-    x = np.atleast_2d(np.asarray(draws, dtype=float))
-    if x.shape[1] < 4 or not np.isfinite(x).all() or x.min() == x.max():
+    """Bulk ESS, tail ESS and R-hat of (chains, draws); NaN if constant, not finite or too few."""
+    x, arviz = np.atleast_2d(np.asarray(draws, dtype=float)), load_arviz()
+    half = x.shape[1] // 2
+    chains = x if len(x) > 1 else np.vstack([x[0, :half], x[0, half : 2 * half]])  # R-hat needs two
+    if chains.shape[1] < 4 or not np.isfinite(x).all() or x.min() == x.max():
         return np.nan, np.nan, np.nan
-    halves = _halves(x)
-    scores = _normal_scores(halves)
-    folded = _normal_scores(np.abs(halves - np.median(halves)))
-    tail = min(_ess(1.0 * (halves <= edge)) for edge in np.quantile(x, [0.05, 0.95]))
-    return _ess(scores), tail, float(np.fmax(_r_hat(scores), _r_hat(folded)))
+    with np.errstate(divide="ignore", invalid="ignore"):  # stuck chains give an infinite R-hat
+        bulk, tail = arviz.ess(x, method="bulk"), arviz.ess(x, method="tail", prob=(0.05, 0.95))
+        return float(bulk), float(tail), float(arviz.rhat(chains))
 
 
-def split_ess(draws: np.ndarray) -> float:
-    """The effective size of (chains, draws), for their mean."""
-    return _ess(_halves(draws))
+def bfmi(energy: Array) -> Array:
+    """E-BFMI of each chain of (chains, draws); NaN for one whose energy never changes."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(load_arviz().bfmi(energy))
 
 
-def bfmi(energy: ArrayLike) -> np.ndarray:
-    """E-BFMI of each chain of (chains, draws)."""
-    e = np.atleast_2d(np.asarray(energy, dtype=float))
-    if e.shape[1] < 2:
-        return np.full(len(e), np.nan)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.mean(np.diff(e) ** 2, axis=1) / e.var(axis=1, ddof=1)
+def psis(log_ratios: ArrayLike, efficiency: float = 1.0) -> tuple[Array, float]:
+    """Pareto-smoothed weights, shaped as given and summing to 1, and Pareto k.
 
-
-def psis(log_ratios: ArrayLike) -> tuple[np.ndarray, float]:
-    """Pareto-smoothed weights, shaped as given and summing to 1, and k (Vehtari et al. 2024).
-
-    k is 0 where the largest ratios are all but equal, so that the weights are plainly bounded.
-    It is infinite where no tail can be fitted: too few draws carry weight, or a ratio is NaN or
-    +inf (the weights are then NaN). A ratio of -inf is a weight of 0.
+    Where no tail can be fitted the weights are raw. Then k is 0 if the largest are tied, so that
+    they are plainly bounded, and else infinite. A ratio of NaN or +inf makes the weights NaN.
     """
     ratios = np.asarray(log_ratios, dtype=float)
     if not np.isfinite(ratios.max()):
         return np.full(ratios.shape, np.nan), np.inf
-    weights = np.exp(ratios - ratios.max()).ravel()
-    length = int(np.ceil(min(weights.size / 5, 3 * np.sqrt(weights.size))))
-    order = np.argsort(weights)
-    cutoff = max(weights[order[max(-length - 1, -weights.size)]], np.finfo(float).tiny)
-    tail = order[weights[order] > cutoff]
-    if 1 - cutoff < FLAT:
-        k = 0.0
-    elif len(tail) < 5:
-        k = 0.0 if length >= 5 and cutoff > 0.5 else np.inf  # ties at the top, or too few draws
-    else:
-        k, scale = _pareto_fit(weights[tail] - cutoff)
-        if np.isfinite(k):
-            log_survival = np.log1p(-(np.arange(len(tail)) + 0.5) / len(tail))
-            excess = np.expm1(-k * log_survival) / k if k else -log_survival
-            weights[tail] = np.minimum(cutoff + scale * excess, 1)
-    return (weights / weights.sum()).reshape(ratios.shape), k
+    if ratios.size < 25:
+        return softmax(ratios), np.inf
+    span = np.ptp(np.sort(ratios, axis=None)[-int(min(ratios.size / 5, 3 * ratios.size**0.5)) :])
+    if span > FLAT:
+        with suppress(ValueError), np.errstate(all="ignore"):  # the result is checked below
+            log_weights, k = _smooth(ratios.flatten(), efficiency)
+            if np.isfinite(k) and not np.isnan(log_weights).any():
+                return np.exp(log_weights).reshape(ratios.shape), float(k)
+    return softmax(ratios), 0.0 if span < np.log(2) else np.inf
 
 
-def _halves(x: np.ndarray) -> np.ndarray:
-    half = x.shape[1] // 2
-    return np.concatenate([x[:, :half], x[:, -half:]])
+def _smooth(log_ratios: Array, efficiency: float) -> tuple[Array, float]:
+    if load_arviz().__version__.startswith("0."):
+        return load_arviz().psislw(log_ratios, reff=efficiency)
+    from arviz_stats.base import array_stats
+
+    return array_stats.psislw(-log_ratios, r_eff=efficiency)  # it takes log likelihoods
 
 
-def _normal_scores(x: np.ndarray) -> np.ndarray:
-    """Blom's scores of the pooled ranks; ties share their mean rank."""
-    _, which, counts = np.unique(x.ravel(), return_inverse=True, return_counts=True)
-    ranks = np.cumsum(counts) - (counts - 1) / 2
-    return ndtri((ranks - 3 / 8) / (x.size + 1 / 4))[which].reshape(x.shape)
+def leave_one_out(log_lik: Array) -> tuple[Array, Array]:
+    """PSIS-LOO: each observation's log predictive density and Pareto k, from (chains, draws, n).
 
-
-def _r_hat(x: np.ndarray) -> float:
-    with np.errstate(invalid="ignore", divide="ignore"):
-        between = x.mean(axis=1).var(ddof=1) / x.var(axis=1, ddof=1).mean()
-    return float(np.sqrt(between + 1 - 1 / x.shape[1]))
-
-
-def _ess(x: np.ndarray) -> float:
-    """Effective size of split chains, by Geyer's initial monotone sequence."""
-    if x.min() == x.max():
-        return float(x.size)
-    n = x.shape[1]
-    power = np.abs(np.fft.rfft(x - x.mean(axis=1, keepdims=True), 2 * n)) ** 2
-    covariance = np.fft.irfft(power.mean(axis=0))[:n] / n
-    total = covariance[0] + x.mean(axis=1).var(ddof=1)
-    rho = 1 - (covariance[0] * n / (n - 1) - covariance) / total
-    rho[0] = 1
-    pairs = rho[: 2 * max(1, (n - 1) // 2)].reshape(-1, 2).sum(axis=1)
-    last = int(np.argmax(pairs <= 0)) if (pairs <= 0).any() else len(pairs) - 1
-    # Half of the first pair left out lowers the variance for antithetic chains.
-    rest = rho[2 * last] if pairs[last] >= 0 else max(rho[2 * last], 0)
-    time = 2 * np.minimum.accumulate(pairs[:last]).sum() - 1 + rest
-    return float(x.size / max(time, 1 / np.log10(x.size)))
-
-
-def _pareto_fit(excess: np.ndarray) -> tuple[float, float]:
-    """Shape and scale of sorted excesses (Zhang and Stephens 2009), the shape drawn toward 1/2."""
-    n = len(excess)
-    count = 30 + int(np.sqrt(n))
-    spread = 1 - np.sqrt(count / (np.arange(count) + 0.5))
-    with np.errstate(all="ignore"):
-        grid = 1 / excess[-1] + spread / (3 * excess[int(n / 4 + 0.5) - 1])
-        shapes = np.log1p(-np.outer(grid, excess)).mean(axis=1)
-        profile = np.nan_to_num(n * (np.log(-grid / shapes) - shapes - 1), nan=-np.inf)
-        theta = np.average(grid, weights=np.exp(profile - profile.max()))
-        shape = np.log1p(-theta * excess).mean()
-    if not np.isfinite(shape):
-        return np.inf, np.nan
-    return float((n * shape + 5) / (n + 10)), float(-shape / theta)
+    ArviZ's own `loo` fails where the largest ratios are tied, as for an outcome all but certain.
+    """
+    columns = np.moveaxis(log_lik, 2, 0)
+    sizes = [load_arviz().ess(softmax(x), method="mean") for x in columns if np.ptp(x) > FLAT]
+    # The tail's length grows as efficiency falls; keep it a tail.
+    efficiency = min(max(np.mean(sizes or [0]), 225) / columns[0].size, 1.0)
+    scores = []
+    for x in columns:
+        weights, k = psis(-x, efficiency)
+        scores.append((logsumexp(x, b=weights), k))
+    return tuple(np.transpose(scores))

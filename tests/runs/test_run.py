@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from gdde_infer import InputError, fit, load_run, write_report
-from gdde_infer.sampling.arviz_calls import _arviz
+from gdde_infer.sampling.diagnostics import load_arviz
 from tests.support import ROOT, assert_close, paper_with
 
 FORMAT_1 = ROOT / "tests" / "released" / "format_1"
@@ -32,11 +32,11 @@ def test_a_run_comes_back_whole(run, tmp_path):
 
 def test_arviz_opens_it_and_agrees_with_the_summary(run, tmp_path):
     run.save(tmp_path / "run")
-    data = _arviz().from_netcdf(tmp_path / "run" / "posterior.nc")
+    data = load_arviz().from_netcdf(tmp_path / "run" / "posterior.nc")
     for group in ("posterior_predictive", "log_likelihood", "observed_data", "prior_predictive"):
         assert {"cases", "serial_intervals"} == set(data[group].data_vars)
     assert "diverging" in data["sample_stats"] and "R0" in data["prior"]
-    ess = _arviz().ess(data, var_names=["R0"])["R0"]
+    ess = load_arviz().ess(data, var_names=["R0"])["R0"]
     assert_close(run.summary.loc["R0", "ess_bulk"], float(ess), rtol=1e-3)
 
 

@@ -15,7 +15,7 @@ from gdde_infer.engines import Program, StanModel, choose_engine, progress_bars
 from gdde_infer.engines.library import expand_includes
 from gdde_infer.errors import InputError
 from gdde_infer.models.outbreak.results.estimates import flat, summarise
-from gdde_infer.models.outbreak.results.groups import dataset
+from gdde_infer.runs.groups import dataset
 from gdde_infer.runs.record import base_record
 from gdde_infer.runs.run import Run, check_run_destination
 from gdde_infer.sampling import verdict

@@ -15,6 +15,7 @@ from gdde_infer.models.outbreak.results import course
 from gdde_infer.models.outbreak.results.estimates import as_fitted, derived
 from gdde_infer.models.outbreak.twin.noise import random_counts, replicate_intervals
 from gdde_infer.models.outbreak.twin.renewal import Grid
+from gdde_infer.runs.groups import dataset
 
 WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
 _INTERNAL = (
@@ -26,14 +27,6 @@ _INTERNAL = (
     "log_lik_cases",
     "log_lik_intervals",
 )
-_DIMENSIONS = {
-    "walk": "week",
-    "weekday": "day_of_week",
-    "R_t": "day",
-    "expected_cases": "period",
-    "cases": "period",
-    "serial_intervals": "pair",
-}
 
 
 @dataclass(frozen=True)
@@ -92,42 +85,31 @@ def epidemic_groups(
 ) -> dict[str, xr.Dataset]:
     """Coordinates are days from time zero: a period's end, a day's middle, a change's time."""
     counts, pairs = analysis.counts, analysis.pairs
-    coords: dict[str, object] = {"day_of_week": WEEKDAYS, "week": list(analysis.model.walk)}
-    observed, counted, ahead = {}, coords, coords
+    axes = {
+        "weekday": xr.Variable("day_of_week", WEEKDAYS),
+        "walk": xr.Variable("week", list(analysis.model.walk)),
+    }
+    observed, counted, ahead = {}, {}, {}
     if pairs is not None:
-        coords["pair"] = np.arange(1, len(pairs) + 1)
-        observed["serial_intervals"] = xr.DataArray(pairs.midpoint, {"pair": coords["pair"]})
+        axes["serial_intervals"] = pair = xr.Variable("pair", np.arange(1, len(pairs) + 1))
+        observed["serial_intervals"] = xr.DataArray(pairs.midpoint, {"pair": pair})
     if counts is not None:
-        coords |= {"period": counts.end, "day": _days(analysis)}
-        counted = coords | {"period": counts.end[counts.observed]}
-        ahead = coords | {"period": all_periods(analysis).end[len(counts) :]}
-        observed["cases"] = xr.DataArray(counts.value, {"period": counts.end})
+        ends, series = xr.Variable("period", all_periods(analysis).end), ("cases", "expected_cases")
+        past, ahead = ends[: len(counts)], dict.fromkeys(series, ends[len(counts) :])
+        axes |= dict.fromkeys(series, past) | {"R_t": xr.Variable("day", _days(analysis))}
+        counted["cases"] = past[counts.observed]
+        observed["cases"] = xr.DataArray(counts.value, {"period": past})
     prior_values = prior.parameters | derived(as_fitted(analysis, prior.parameters))
     groups = {
-        "posterior": dataset(found.estimates | found.curves, chains, coords),
-        "posterior_predictive": dataset(found.replicates, chains, coords),
+        "posterior": dataset(found.estimates | found.curves, chains, axes),
+        "posterior_predictive": dataset(found.replicates, chains, axes),
         "predictions": dataset(found.predictions, chains, ahead),
-        "log_likelihood": dataset(found.log_lik, chains, counted),
-        "prior": dataset(prior_values, 1, coords),
-        "prior_predictive": dataset(prior.predictions, 1, coords),
+        "log_likelihood": dataset(found.log_lik, chains, axes | counted),
+        "prior": dataset(prior_values, 1, axes),
+        "prior_predictive": dataset(prior.predictions, 1, axes),
         "observed_data": xr.Dataset(observed),
     }
     return {name: group for name, group in groups.items() if group.data_vars}
-
-
-def dataset(
-    variables: Mapping[str, Array], chains: int, coords: Mapping[str, object] | None = None
-) -> xr.Dataset:
-    """`variables` have their chains laid end to end."""
-    arrays, used = {}, {}
-    for name, values in variables.items():
-        dims = [f"{name}_dim_{k}" for k in range(values.ndim - 1)]
-        if coords and (dim := _DIMENSIONS.get(name, "")) in coords and len(dims) == 1:
-            dims, used[dim] = [dim], coords[dim]
-        draws = len(values) // chains
-        arrays[name] = (["chain", "draw", *dims], values.reshape(chains, draws, *values.shape[1:]))
-        used |= {"chain": np.arange(chains), "draw": np.arange(draws)}
-    return xr.Dataset(arrays, used)
 
 
 def _days(analysis: Analysis) -> Array:
