@@ -14,8 +14,10 @@ import psutil
 from benchmarks.fit_speed import ROOT, example
 from gdde_infer import Analysis
 from gdde_infer.arrays import Array
-from gdde_infer.engines import Sampling, choose_engine
-from gdde_infer.models.outbreak.problem import load_target, search
+from gdde_infer.engines.choice import choose_engine
+from gdde_infer.engines.interface import Sampling
+from gdde_infer.models.fitting import search
+from gdde_infer.models.outbreak.problem import load_target
 from gdde_infer.models.outbreak.program.resolution import Resolution
 from gdde_infer.models.outbreak.program.source import generate
 

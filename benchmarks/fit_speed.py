@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from gdde_infer import Analysis, load_analysis, simulate
-from gdde_infer.engines import Program, Sampling, StanModel, choose_engine
-from gdde_infer.many.executor import run_tasks
-from gdde_infer.many.workers import Failure
+from gdde_infer.engines.choice import choose_engine
+from gdde_infer.engines.interface import Sampling, StanModel
+from gdde_infer.engines.program import Program
+from gdde_infer.many.executor import Failure, run_tasks
 from gdde_infer.models.fitting import fit_analysis
 from gdde_infer.models.outbreak.problem import load_target
 from gdde_infer.models.outbreak.program.source import generate

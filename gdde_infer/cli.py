@@ -1,22 +1,25 @@
-"""The `gdde` command. Each subcommand imports what it needs, so that `--help` is instant."""
+"""The `gdde` command. The package loads a name on its first use, so that `--help` is instant."""
 
 import atexit
 import gc
+import io
 import os
 import signal
 import sys
 import traceback
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from gdde_infer import __version__
+import gdde_infer as gdde
 from gdde_infer.errors import GddeError, InputError
+from gdde_infer.notes import tell
+from gdde_infer.sampling.findings import verdict_of
 
 app = typer.Typer(
-    help="Fit epidemics whose delays are gamma-distributed, with a real shape.",
+    help="Fit models whose delays are gamma-distributed, with a real shape.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -37,14 +40,14 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask s
 
 def _version(wanted: bool) -> None:
     if wanted:
-        print(f"gdde {__version__}")
+        print(f"gdde {gdde.__version__}")
         raise typer.Exit
 
 
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+        bool, typer.Option("--version", callback=_version, help="Show the version.")
     ] = False,
 ) -> None:
     pass
@@ -53,45 +56,38 @@ def _options(
 @app.command()
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Write a commented analysis file to start from."""
-    from gdde_infer.models.outbreak.keys.starter import starter_text
+    from gdde_infer.models.kinds import kind_for
+    from gdde_infer.settings.analysis_file import Document
 
     path = folder / "analysis.toml"
     if path.exists():
         raise InputError(f"{path} exists already. Edit it, or choose another folder.")
     folder.mkdir(parents=True, exist_ok=True)
-    path.write_text(starter_text(), encoding="utf-8")
-    _say([f"Wrote {path}. Edit it, then run `gdde check` on it."])
+    path.write_bytes(kind_for(Document({})).STARTER.read_bytes())
+    tell([f"Wrote {path}. Edit it, then run `gdde check` on it."])
 
 
 @app.command()
 def simulate(file: File, out: Out, set: Set = None, force: Force = False) -> None:
-    """Simulate counts and serial intervals, with an analysis file that fits them."""
-    from gdde_infer.models.outbreak.simulating import simulate
-
-    simulation = simulate(file, set=set or (), out=out, force=force)
-    total = simulation.cases["cases"].sum()
-    _say([*simulation.notes, f"Simulated {total:,} cases; fit them with {out / 'analysis.toml'}."])
+    """Simulate data, with an analysis file that fits them."""
+    simulation = gdde.simulate(file, set=set or (), out=out, force=force)
+    tell([*simulation.notes, f"{simulation}; fit them with {out / 'analysis.toml'}."])
 
 
 @app.command()
 def check(file: File, set: Set = None) -> None:
     """Print the observations as they were understood, as CSV."""
-    from gdde_infer.models.outbreak.observations.display import observations_csv
-    from gdde_infer.models.outbreak.observations.load import load_analysis
+    from gdde_infer.models.kinds import kind_named
 
-    analysis = load_analysis(file, set=set or ())
-    _say(analysis.notes)
-    print(observations_csv(analysis), end="")
+    analysis = gdde.load_analysis(file, set=set or ())
+    tell(analysis.notes)
+    print(kind_named(analysis.kind).observations_csv(analysis), end="")
 
 
 @app.command()
 def prior(file: File, set: Set = None, strict: Strict = False) -> None:
     """Compare the data with what the priors alone predict."""
-    from gdde_infer.models.calls import check_priors
-
-    checked = check_priors(file, set=set or ())
-    print(checked)
-    _finish("warning" if checked.findings else "ok", strict)
+    _conclude(gdde.check_priors(file, set=set or ()), strict)
 
 
 @app.command()
@@ -106,17 +102,12 @@ def stan(
 ) -> None:
     """Print the generated Stan program, or copy its templates."""
     if copy_templates is not None:
-        from gdde_infer.engines import templates
-
-        templates.copy_templates(copy_templates)
-        _say([f"Copied the templates to {copy_templates}. Point model.templates to that folder."])
+        gdde.copy_templates(copy_templates)
+        tell([f"Copied the templates to {copy_templates}. Point model.templates to that folder."])
     elif file is None:
         raise InputError("Give an analysis file, or --copy-templates DIR.")
     else:
-        from gdde_infer.models.outbreak.observations.load import load_analysis
-        from gdde_infer.models.outbreak.program.source import generate
-
-        print(generate(load_analysis(file, set=set or ())).code, end="")
+        print(gdde.stan_program(file, set=set or ()), end="")
 
 
 @app.command()
@@ -124,25 +115,19 @@ def fit(
     file: File, out: Out, set: Set = None, force: Force = False, strict: Strict = False
 ) -> None:
     """Fit the model, check the fit, and save the run."""
-    from gdde_infer.models.outbreak.observations.load import load_analysis
-
-    analysis = load_analysis(file, set=set or ())
-    _say(analysis.notes)
-    from gdde_infer.models.calls import fit
-
-    run = fit(analysis, out=out, force=force)
-    print(run)
+    analysis = gdde.load_analysis(file, set=set or ())
+    tell(analysis.notes)
+    run = gdde.fit(analysis, out=out, force=force)
     seconds, engine = run.record["seconds"]["sampling"], run.record["engine"]
-    _say([f"Sampled in {seconds:.1f} s on the {engine} engine. Next: gdde report {out}"])
-    _finish(run.verdict, strict)
+    _conclude(
+        run, strict, f"Sampled in {seconds:.1f} s on the {engine} engine. Next: gdde report {out}"
+    )
 
 
 @app.command()
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A saved run.")]) -> None:
     """Write report.html and figures/ in a run's folder."""
-    from gdde_infer.report.run_report import write_report
-
-    print(write_report(folder))
+    print(gdde.write_report(folder))
 
 
 @app.command()
@@ -153,12 +138,8 @@ def compare(
     strict: Strict = False,
 ) -> None:
     """Rank runs on the same data by leave-one-out cross-validation."""
-    from gdde_infer.many.calls import compare
-
-    result = compare(folders, out=out, force=force)
-    print(result)
-    _say([f"See {out / 'comparison.html'}."] if out else [])
-    _finish(result.verdict, strict)
+    result = gdde.compare(folders, out=out, force=force)
+    _conclude(result, strict, f"See {out / 'comparison.html'}." if out else "")
 
 
 @app.command()
@@ -173,20 +154,9 @@ def calibrate(
     strict: Strict = False,
 ) -> None:
     """Check that fits recover values drawn from the priors."""
-    from gdde_infer.many.calls import calibrate
-
-    result = calibrate(
-        file,
-        replicates=replicates,
-        set=set or (),
-        out=out,
-        force=force,
-        workers=workers,
-        scheduler=scheduler,
-    )
-    print(result)
-    _say([f"See {out / 'calibration.html'}."])
-    _finish(result.verdict, strict)
+    shared = {"workers": workers, "scheduler": scheduler, "force": force}
+    result = gdde.calibrate(file, replicates=replicates, set=set or (), out=out, **shared)
+    _conclude(result, strict, f"See {out / 'calibration.html'}.")
 
 
 @app.command()
@@ -202,30 +172,15 @@ def batch(
     strict: Strict = False,
 ) -> None:
     """Fit each group of a table apart. Run it again to resume."""
-    from gdde_infer.many.calls import batch
+    shared = {"workers": workers, "scheduler": scheduler, "force": force}
+    result = gdde.batch(file, by, out=out, set=set or (), reports=reports, **shared)
+    _conclude(result, strict, f"See {out / 'index.html'}.")
 
-    result = batch(
-        file,
-        by,
-        out=out,
-        set=set or (),
-        reports=reports,
-        force=force,
-        workers=workers,
-        scheduler=scheduler,
-    )
+
+def _conclude(result: Any, strict: bool, ending: str = "") -> None:
     print(result)
-    _say([f"See {out / 'index.html'}."])
-    _finish(result.verdict, strict)
-
-
-def _say(lines: Iterable[Any]) -> None:
-    for line in lines:
-        print(line, file=sys.stderr)
-
-
-def _finish(verdict: str, strict: bool) -> None:
-    if strict and verdict != "ok":
+    tell([ending], bool(ending))
+    if strict and verdict_of(result.findings) != "ok":
         raise typer.Exit(3)
 
 
@@ -237,15 +192,18 @@ def main(arguments: Sequence[str] | None = None) -> None:
     gc.set_threshold(200_000, 20, 20)
     atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a name that its code page lacks is no failure
+            stream.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="gdde")
     except SystemExit as stop:
         if stop.code != 130:
             raise
-        _say(["Interrupted."])
+        tell(["Interrupted."])
         sys.exit(1)
     except (GddeError, OSError, MemoryError) as error:
         if os.environ.get("GDDE_TRACEBACK"):
             traceback.print_exc()
-        _say([f"Error: {str(error) or 'out of memory. Lower sampler.draws.'}"])
+        tell([f"Error: {str(error) or 'out of memory. Lower sampler.draws.'}"])
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -8,17 +8,10 @@ UNPACKED_BYTES = 200_000_000
 ROWS = 1_048_576  # a full spreadsheet
 COLUMNS = 20_000
 CELLS = 10_000_000
-HORIZON = 3_660
-PERIODS = 20_000
-PAIRS = 100_000
-STEPS = 100
-STAGES = 100
-GRID_POINTS = 200_000
 CHAINS = 64
 DRAWS = 100_000
 POINTWISE = 200_000_000
 GROUPS = 5_000
-POPULATION = 100_000_000_000
 
 
 def at_most(size: float, limit: int, what: str, remedy: str) -> None:

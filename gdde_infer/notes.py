@@ -1,6 +1,7 @@
 """What the readers tell the user, and the phrases that their messages share."""
 
 import difflib
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -18,15 +19,12 @@ class Note:
 
 
 class Notes(list[Note]):
-    def say(self, text: str) -> None:
-        self._add(Note("note", text))
+    def say(self, text: str, level: Literal["note", "warning"] = "note") -> None:
+        if (note := Note(level, text)) not in self:
+            self.append(note)
 
     def warn(self, text: str) -> None:
-        self._add(Note("warning", text))
-
-    def _add(self, note: Note) -> None:
-        if note not in self:
-            self.append(note)
+        self.say(text, "warning")
 
 
 def quoted(value: object) -> str:
@@ -60,3 +58,8 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     folded = {choice.casefold(): choice for choice in choices}
     close = difflib.get_close_matches(word[:100].casefold(), folded, n=1)
     return f" Did you mean {quoted(folded[close[0]])}?" if close else ""
+
+
+def tell(lines: Iterable[object], wanted: bool = True) -> None:
+    for line in lines if wanted else ():
+        print(line, file=sys.stderr)

@@ -8,7 +8,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 
 from benchmarks.fit_scaling import command_table, scaling_table
 from benchmarks.fit_speed import speed_table
-from gdde_infer.engines import choose_engine
+from gdde_infer.engines.choice import choose_engine
 
 PARTS = {"scaling": scaling_table, "commands": command_table, "speed": speed_table}
 

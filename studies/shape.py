@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 
 from gdde_infer import Analysis, compare, fit, load_analysis, simulate
 from gdde_infer.delays import erlang_shape
-from gdde_infer.many.executor import run_tasks
-from gdde_infer.many.workers import Failure
+from gdde_infer.many.executor import Failure, run_tasks
 from gdde_infer.models.fitting import fit_analysis
 from gdde_infer.report import style
 

@@ -12,10 +12,11 @@ from pathlib import Path
 import psutil
 import pytest
 
-from gdde_infer.engines import Program, choose_engine
+from gdde_infer.engines.choice import choose_engine
 from gdde_infer.engines.cmdstan.installation import find_cmdstan
+from gdde_infer.engines.program import Program
 from gdde_infer.errors import EngineError
-from gdde_infer.models.outbreak.observations.load import load_analysis
+from gdde_infer.models.kinds import load_analysis
 
 ROOT = Path(__file__).parent.parent
 NO_CMDSTAN = str(ROOT / "no-cmdstan-in-this-test")

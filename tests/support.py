@@ -11,11 +11,11 @@ import pytest
 from gdde_infer import load_analysis
 from gdde_infer.models.outbreak.observations.design import simulation_plan
 from gdde_infer.models.outbreak.problem import load_target
-from gdde_infer.models.outbreak.program import guess
+from gdde_infer.models.outbreak.program import starts as guess
 from gdde_infer.models.outbreak.program.data import WEEKDAY_CONTRASTS, walk_information
 from gdde_infer.models.outbreak.program.resolution import choose_resolution
 from gdde_infer.models.outbreak.program.source import generate
-from gdde_infer.models.outbreak.twin.observations import Counts
+from gdde_infer.models.outbreak.twin.model import Counts
 from gdde_infer.settings.analysis_file import load_settings
 
 ROOT = Path(__file__).parent.parent

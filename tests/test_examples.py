@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from gdde_infer import GammaDelay, fit_stan, solve
-from gdde_infer.engines import Program, choose_engine
+from gdde_infer.engines.choice import choose_engine
 from gdde_infer.engines.library import expand_includes
+from gdde_infer.engines.program import Program
 from tests.support import ROOT, assert_close
 
 

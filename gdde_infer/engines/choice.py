@@ -1,24 +1,61 @@
-"""Which engine runs a program."""
+"""Which engine runs a program, and loading it there."""
 
+from collections.abc import Mapping
+from contextlib import suppress
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import stanio
+
+from gdde_infer.engines.cmdstan.builds import executable
 from gdde_infer.engines.cmdstan.installation import find_cmdstan
-from gdde_infer.engines.interface import Engine
+from gdde_infer.engines.interface import StanModel
+from gdde_infer.engines.program import Program
 from gdde_infer.errors import EngineError, InputError
+from gdde_infer.notes import Note
 
 
-def choose_engine(name: str = "auto") -> Engine:
-    """The engine called `name`; "auto" is a usable CmdStan if there is one, else embedded."""
-    if name not in ("auto", "cmdstan", "embedded"):
-        raise InputError(f"There is no engine {name!r}. Choose auto, cmdstan or embedded.")
-    if name != "embedded":
-        try:
-            installation = find_cmdstan()
-        except EngineError:
-            if name == "cmdstan":
-                raise
-        else:
-            from gdde_infer.engines.cmdstan.model import CmdStanEngine
+def choose_engine(name: str, program: Program) -> tuple[str, list[Note]]:
+    """The engine, and what to say of it. "auto" is CmdStan if that can build the program."""
+    if name == "embedded":
+        return name, []
+    installation = None
+    try:
+        installation = find_cmdstan()
+        if name == "auto":
+            executable(installation, program)
+    except EngineError as error:
+        if name == "cmdstan" or (installation and not find_spec("stanli")):
+            raise
+        said = f"CmdStan could not build the program, so the embedded engine is used. {error}"
+        return "embedded", [Note("note", said)] if installation else []
+    return "cmdstan", []
 
-            return CmdStanEngine(installation)
-    from gdde_infer.engines.embedded.model import EmbeddedEngine
 
-    return EmbeddedEngine()
+def load_model(
+    engine: str, program: Program, data: Mapping[str, Any], seed: int = 1, cores: int | None = None
+) -> StanModel:
+    """`cores`, by default all, never changes the draws."""
+    data_json = stanio.dump_stan_json({name: _numbers(name, x) for name, x in data.items()})
+    if engine == "cmdstan":
+        from gdde_infer.engines.cmdstan.model import CmdStanModel
+
+        return CmdStanModel(program, data_json, seed, cores)
+    if not find_spec("stanli"):
+        raise EngineError(
+            "The embedded engine needs stanli, which is not installed; it has wheels for only the "
+            "commonest platforms. Install CmdStan with `python -m cmdstanpy.install_cmdstan`, and "
+            'set sampler.engine = "cmdstan".'
+        )
+    from gdde_infer.engines.embedded.model import EmbeddedModel
+
+    return EmbeddedModel(program, data_json, seed, cores)
+
+
+def _numbers(name: str, value: Any) -> np.ndarray:
+    """An array, since stanio would take a Python tuple for one of Stan's."""
+    with suppress(ValueError):  # ragged
+        if (array := np.asarray(value)).dtype.kind in "biuf":
+            return array
+    raise InputError(f"The Stan data {name!r} must be a number or an array of numbers.")

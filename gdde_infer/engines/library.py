@@ -2,25 +2,22 @@
 
 import hashlib
 import re
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
+from gdde_infer.engines.outline import without_text
 from gdde_infer.errors import InputError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the templates inside the package; a checkout keeps them beside it.
 STAN_FOLDER = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.parent / "stan"
-# Of the templates that the Python model is tested against. Any others were edited in place.
-TWIN_CHECKSUM = "91325310944591bc"
 
-_COMMENT = re.compile(r'/\*.*?\*/|//[^\n]*|"[^"\n]*"', re.DOTALL)
 _INCLUDE = re.compile(r'\s*#include\s+["<]?([^\s">]+)[">]?\s*(//.*)?')
 
 Line = tuple[str, str]  # its text, and the "file:line" that it came from
 
 
-@dataclass(frozen=True)
-class Function:
+class Function(NamedTuple):
     name: str
     lines: list[Line]
     words: set[str]
@@ -35,13 +32,8 @@ def read_source(path: Path) -> str:
         raise InputError(f"{path} cannot be read ({error.strerror}). Check the path.") from None
 
 
-def without_comments(code: str) -> str:
-    """Blanks out comments and strings, and keeps the line numbers."""
-    return _COMMENT.sub(lambda match: "\n" * match[0].count("\n"), code)
-
-
 def words(code: str) -> set[str]:
-    return set(re.findall(r"[A-Za-z]\w*", without_comments(code)))
+    return set(re.findall(r"[A-Za-z]\w*", without_text(code)))
 
 
 def stan_files(folder: Path) -> list[Path]:
@@ -69,7 +61,7 @@ def called_functions(code: str, folders: list[Path]) -> list[Line]:
 def _functions(path: Path) -> list[Function]:
     """Each function with the comment directly above it."""
     text = read_source(path)
-    source, code = text.split("\n"), without_comments(text).split("\n")
+    source, code = text.split("\n"), without_text(text).split("\n")
     functions, start, depth = [], 0, 0
     for number, line in enumerate(code):
         depth += line.count("{") - line.count("}")
@@ -96,7 +88,7 @@ def expand_includes(path: Path, within: tuple[Path, ...] = ()) -> list[Line]:
         raise InputError(f"{path} includes itself. Remove that #include.")
     text = read_source(path)
     lines: list[Line] = []
-    code = without_comments(text).split("\n")
+    code = without_text(text).split("\n")
     for number, line in enumerate(text.split("\n")):
         match = _INCLUDE.fullmatch(line) if "#include" in code[number] else None
         if not match:

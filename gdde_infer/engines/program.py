@@ -20,6 +20,11 @@ class Program:
     code: str
     origins: tuple[str, ...] = ()
 
+    @classmethod
+    def of(cls, lines: Sequence[tuple[str, str]]) -> "Program":
+        """From each line's text and origin."""
+        return cls("".join(f"{code}\n" for code, _ in lines), tuple(origin for _, origin in lines))
+
     def origin(self, line: int) -> str:
         known = self.origins[line - 1] if 1 <= line <= len(self.origins) else ""
         return known or f"line {line} of the Stan program"

@@ -20,11 +20,11 @@ _TAG = re.compile(r"\{%.*?%\}|\{#.*?#\}|\{\{.*?\}\}", re.DOTALL)
 _CALL = re.compile(r"\{\{ \w+\.\w+\(\)( if .*)? \}\}")
 
 
-def render(context: Mapping[str, Any], folder: Path | None = None) -> list[Line]:
-    """The program. Files in `folder` take the place of the shipped ones of the same name."""
+def render(name: str, context: Mapping[str, Any], folder: Path | None = None) -> list[Line]:
+    """The program that a template gives. Files in `folder` hide the shipped ones of their name."""
     folders = [folder, STAN_FOLDER] if folder else [STAN_FOLDER]
     try:
-        template = _environment(*folders).get_template("model.stan.j2")
+        template = _environment(*folders).get_template(name)
         text = template.render(library=_LIBRARY, **context)
     except jinja2.TemplateSyntaxError as error:
         raise InputError(f"{error.filename}:{error.lineno}: {error.message}") from None

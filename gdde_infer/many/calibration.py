@@ -3,56 +3,60 @@
 import json
 from collections.abc import Iterator
 from contextlib import closing, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from gdde_infer.engines.cache import cache_folder
+from gdde_infer.engines.progress import tracked
 from gdde_infer.errors import InputError
 from gdde_infer.many import ranks
-from gdde_infer.many.executor import run_tasks
-from gdde_infer.many.jobs import Job, pack, tracked
-from gdde_infer.many.outcome import Outcome
-from gdde_infer.many.workers import Failure
-from gdde_infer.models.outbreak.analysis import Analysis
-from gdde_infer.models.outbreak.replicates import run_replicate
+from gdde_infer.many.executor import Failure, run_tasks
+from gdde_infer.many.jobs import Job, Packer
+from gdde_infer.many.outcome import LEVEL, Calibration
+from gdde_infer.many.pages import write_calibration
+from gdde_infer.models.fitting import fit_problem, problem_of
+from gdde_infer.models.kinds import as_analysis, is_loaded, kind_for, kind_named
 from gdde_infer.notes import counted, listed
+from gdde_infer.runs.folders import Folder, Place
 from gdde_infer.sampling.findings import SAMPLER_CHECKS, Finding, worst_first
+from gdde_infer.settings.analysis_file import Overrides, read_document
 
-LEVEL = 0.05  # the chance that a correct program leaves the bands, for any quantity at all
 MOST_REPLICATES = 100_000
+FOLDER = Folder(
+    ".gdde-calibration",
+    ("calibration.csv", "replicates.csv", "calibration.html", "figures/ranks.p??"),
+)
 COLUMNS = ["quantity", "p_value", "inside", "coverage_50", "coverage_95"]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Calibration(Outcome):
-    """`table` has a row for each quantity, and `replicates` one for each fit, failed or not."""
-
-    replicates: pd.DataFrame
-    analysis: Analysis
-
-    def ranks(self, quantity: str) -> np.ndarray:
-        return self.replicates[f"rank_{quantity}"].dropna().to_numpy()
-
-    @property
-    def level(self) -> float:
-        """Of each quantity's own band, by Bonferroni's rule."""
-        return LEVEL / max(len(self.table), 1)
-
-
-def run_calibration(
-    analysis: Analysis, replicates: int, workers: int | None, scheduler: str | None, progress: bool
+def calibrate(
+    analysis: Any,
+    *,
+    replicates: int = 200,
+    set: Overrides = (),
+    out: Place | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: bool = True,
 ) -> Calibration:
+    """Draw from the priors, simulate data like the analysis's own, fit them, and rank the truth."""
+    if is_loaded(analysis):
+        design = as_analysis(analysis, set)
+    else:
+        document = read_document(analysis, set)
+        design = kind_for(document).calibration_design(document)
+    if out is not None:
+        FOLDER.check(out, force)
     if not 2 <= replicates <= MOST_REPLICATES:
         raise InputError(f"replicates must be from 2 to {MOST_REPLICATES:,}, not {replicates}.")
-    sampler = analysis.settings.sampler
+    sampler = design.settings.sampler
     if sampler.chains * sampler.draws < ranks.DRAWS:
         raise InputError(f"Ranks need {ranks.DRAWS} draws or more in all. Raise sampler.draws.")
-    job = pack(analysis)
+    job = Packer(progress)(design)
     # Finished replicates are noted in the cache, so that an interrupted calibration resumes.
     journal = cache_folder() / "calibrations" / f"{job.fingerprint}.jsonl"
     rows = {k: row for k, row in _read_journal(journal) if k <= replicates}
@@ -61,7 +65,7 @@ def run_calibration(
     with closing(run_tasks(run_replicate, tasks, workers=workers, scheduler=scheduler)) as done:
         for k, row in tracked(done, len(todo), "Replicates", progress):
             if isinstance(row, Failure):
-                rows[k] = {"status": "error", "findings": "", "error": row.message}
+                rows[k] = {"status": "error", "findings": "", "error": str(row)}
                 continue
             rows[k] = row
             with suppress(OSError):
@@ -70,7 +74,41 @@ def run_calibration(
                     file.write("\n" + json.dumps([k, row]))
     with suppress(OSError):
         journal.unlink()
-    return judge(job, pd.DataFrame([{"replicate": k, **rows[k]} for k in sorted(rows)]))
+    result = judge(job, pd.DataFrame([{"replicate": k, **rows[k]} for k in sorted(rows)]))
+    if out is not None:
+        with FOLDER.whole(out, force) as folder:
+            write_calibration(result, folder)
+    return result
+
+
+def run_replicate(task: tuple[Job, int]) -> dict[str, Any]:
+    job, number = task
+    kind = kind_named(job.analysis.kind)
+    with job.unpacked() as design:
+        analysis = kind.replicate_analysis(design, number)
+        run = fit_problem(problem_of(analysis), cores=1)
+    checks = [finding.check for finding in run.findings if finding.level != "note"]
+    row = {
+        "status": "unconverged" if set(checks) & set(SAMPLER_CHECKS) else "converged",
+        "findings": " ".join(checks),
+        "attempts": len(run.record["sampler"]["attempts"]),
+        "seconds": run.record["seconds"]["total"],
+    }
+    quantities: dict[str, tuple[Any, float]] = {}
+    for name, value in analysis.truth.items():
+        draws = run.posterior[name].to_numpy()
+        for index in np.ndindex(np.shape(value)):
+            if np.ptp(one := draws[(..., *index)]) > 0:
+                quantities[f"{name}[{index[0] + 1}]" if index else name] = (one, value[index])
+    if job.has_twin:
+        # A function of parameters and data together catches faults that each margin can hide.
+        total = sum(part.to_numpy().sum(axis=2) for part in run.groups["log_likelihood"].values())
+        quantities["log_lik"] = (total, kind.true_log_lik(analysis, run.record))
+    for name, (draws, value) in quantities.items():
+        below = float(np.mean(draws < value))
+        row |= {f"true_{name}": float(value), f"rank_{name}": ranks.rank(draws, value)}
+        row[f"quantile_{name}"] = below
+    return row
 
 
 def judge(job: Job, replicates: pd.DataFrame) -> Calibration:
@@ -84,13 +122,6 @@ def judge(job: Job, replicates: pd.DataFrame) -> Calibration:
     table = pd.DataFrame(rows, columns=COLUMNS)
     findings = [*_rank_findings(table, replicates, job), *_fit_findings(replicates)]
     return Calibration(table, worst_first(findings), replicates, job.analysis)
-
-
-def usual_coverage(n: int, nominal: float) -> tuple[float, float]:
-    """The range that holds the coverage of a correct program 95% of the time."""
-    cdf = special.bdtr(np.arange(n + 1), n, nominal)
-    low, high = np.searchsorted(cdf, [0.025, 0.975]) / n
-    return float(low), float(high)
 
 
 def _read_journal(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -117,7 +148,7 @@ def _rank_findings(table: pd.DataFrame, replicates: pd.DataFrame, job: Job) -> I
         yield Finding(
             "note", "few", f"{len(replicates)} replicates can show only large errors; use 200."
         )
-    if job.edited:
+    if not job.has_twin:
         yield Finding(
             "note",
             "edited",

@@ -1,34 +1,54 @@
 """Compares runs on the same data by PSIS-LOO."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from os import PathLike
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy.special import logsumexp
 
 from gdde_infer.arrays import Array
 from gdde_infer.errors import InputError
-from gdde_infer.many.outcome import Outcome
+from gdde_infer.many.outcome import HIGH_K, Comparison
+from gdde_infer.many.pages import write_comparison
+from gdde_infer.models.runs import Run, load_run, view_of
 from gdde_infer.notes import counted, listed
-from gdde_infer.runs.run import Run
+from gdde_infer.runs.folders import Folder, Place
 from gdde_infer.sampling.diagnostics import leave_one_out
 from gdde_infer.sampling.findings import Finding, worst_first
 
 COLUMNS = ["data", "run", "elpd", "se", "difference", "difference_se", "p_loo", "high_k", "verdict"]
-HIGH_K = 0.7
 TOGETHER = "all"
+FIGURES = ("figures/posteriors.p??", "figures/scores.p??")
+FOLDER = Folder(".gdde-comparison", ("comparison.csv", "comparison.html", *FIGURES))
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Outcome):
-    """`table` ranks the runs on each kind of data, and on all; differences are from the best."""
+def compare(
+    runs: Sequence[Run | Place] | Mapping[str, Run | Place],
+    *,
+    out: Place | None = None,
+    force: bool = False,
+) -> Comparison:
+    """Rank runs on the same data by PSIS-LOO. A mapping gives them their names."""
+    named = runs if isinstance(runs, Mapping) else dict(zip(_names(runs), runs, strict=True))
+    result = _ranked({n: r if isinstance(r, Run) else load_run(r) for n, r in named.items()})
+    if out is not None:
+        with FOLDER.whole(out, force) as folder:
+            write_comparison(result, folder)
+    return result
 
-    runs: dict[str, Run]
+
+def _names(runs: Sequence[Run | Place]) -> list[str]:
+    """Folders' own names, or their paths where those are not enough to tell them apart."""
+    if isinstance(runs, str | PathLike | Run):
+        raise InputError("Give a list of two runs or more.")
+    paths = [f"run {k + 1}" if isinstance(r, Run) else os.fspath(r) for k, r in enumerate(runs)]
+    short = [os.path.basename(os.path.abspath(path)) for path in paths]
+    return short if len({*short}) == len(short) else paths
 
 
-def run_comparison(runs: Mapping[str, Run]) -> Comparison:
+def _ranked(runs: Mapping[str, Run]) -> Comparison:
     if len(runs) < 2:
         raise InputError("A comparison needs two different runs or more.")
     _check_same_data(runs)
@@ -80,37 +100,20 @@ def _ranking(scores: Mapping[str, Array]) -> list[tuple]:
     ]
 
 
-def _observations(run: Run) -> dict[str, np.ndarray]:
-    """On the user's own clock, so that time zero and the forecast make no difference."""
-    analysis = run.analysis
-    if analysis is None:
-        observed = run.groups.get("observed_data", xr.Dataset())
-        return {str(name): values.to_numpy() for name, values in observed.items()}
-    found = {}
-    if (counts := analysis.counts) is not None:
-        seen = counts.observed
-        edges = [analysis.clock.instant(t[seen]).astype(float) for t in (counts.start, counts.end)]
-        found["counts"] = np.round([*edges, counts.value[seen]], 6)
-    if (pairs := analysis.pairs) is not None:
-        found["serial intervals"] = np.array([pairs.er, pairs.sl, pairs.sr]) - pairs.el
-    return found
-
-
 def _check_same_data(runs: Mapping[str, Run]) -> None:
     for name, run in runs.items():
-        if "log_likelihood" not in run.groups or not _observations(run):
+        if "log_likelihood" not in run.groups or not view_of(run).observations():
             raise InputError(
                 f"{name} has no pointwise log likelihood of its data. In your Stan program, give "
                 "the data X a generated quantity log_lik_X."
             )
-    (first, model), *others = runs.items()
-    ours, sizes = _observations(model), {k: v.shape[2] for k, v in _pointwise(model).items()}
-    for name, run in others:
-        theirs = _observations(run)
+    sizes = {name: {k: v.shape[2] for k, v in _pointwise(r).items()} for name, r in runs.items()}
+    (first, ours), *others = ((name, view_of(run).observations()) for name, run in runs.items())
+    for name, theirs in others:
         differing = [
             k for k in ours | theirs if not np.array_equal(ours.get(k, ()), theirs.get(k, ()))
         ]
-        if differing or sizes != {k: v.shape[2] for k, v in _pointwise(run).items()}:
+        if differing or sizes[name] != sizes[first]:
             raise InputError(
                 f"{first} and {name} were fitted to different {listed(differing) or 'data'}, so "
                 "their scores cannot be compared. Fit both to the same tables; `gdde check` shows "

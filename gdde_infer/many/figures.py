@@ -8,13 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gdde_infer.many import ranks
-from gdde_infer.many.batch import Batch
-from gdde_infer.many.calibration import Calibration
-from gdde_infer.many.comparison import Comparison
+from gdde_infer.many.outcome import Batch, Calibration, Comparison
+from gdde_infer.models.kinds import kind_named
+from gdde_infer.models.runs import view_of
 from gdde_infer.report import style
-from gdde_infer.report.axes import COLUMN, Scale, panel_grid
-from gdde_infer.report.draws import chains_of, free_parameters
-from gdde_infer.report.style import label, legend, new_figure, plain, style_axes
+from gdde_infer.report.axes import Scale, panel_grid
+from gdde_infer.report.draws import chains_of
+from gdde_infer.report.style import COLUMN, legend, new_figure, plain, style_axes
+from gdde_infer.report.view import Names
 
 MOST_PANELS = 24
 MOST_RUNS = 6
@@ -23,7 +24,7 @@ MOST_GROUPS = 60
 
 def rank_ecdfs(calibration: Calibration) -> Figure:
     """Drawn less the uniform CDF, so that the band is wide enough to see."""
-    table = calibration.table
+    table, label = calibration.table, kind_named(calibration.analysis.kind).RunView.names.label
     shown = table.nsmallest(MOST_PANELS, "p_value").sort_index()
     figure, panels = panel_grid(len(shown), height=2.0)
     x = np.array([0, *ranks.POINTS, 1])
@@ -39,11 +40,7 @@ def rank_ecdfs(calibration: Calibration) -> Figure:
         axes.axhline(0, color=style.GREY, linewidth=0.6)
         colour = style.BLUE if row.inside else style.VERMILION
         axes.plot(100 * x, seen, color=colour, linewidth=1.3, label="Observed")
-        name = (
-            "log likelihood"
-            if row.quantity == "log_lik"
-            else label(str(row.quantity)).partition(" (")[0]
-        )
+        name = label(str(row.quantity)).partition(" (")[0].replace("log_lik", "log likelihood")
         outside = "" if row.inside else ", outside"
         style_axes(axes, f"{name}: rank (%){outside}", "ECDF less uniform" if k % 2 == 0 else "")
     handles, names = panels[0].get_legend_handles_labels()
@@ -55,7 +52,8 @@ def overlaid_posteriors(comparison: Comparison) -> Figure | None:
     """The best few runs, for each parameter that one of them estimates."""
     order = list(dict.fromkeys(comparison.table["run"]))[:MOST_RUNS]
     runs = {name: comparison.runs[name] for name in order}
-    names = [p for run in runs.values() for p in free_parameters(run) if "[" not in p]
+    label = view_of(runs[order[0]]).names.label
+    names = [p for run in runs.values() for p in view_of(run).free if "[" not in p]
     names = list(dict.fromkeys(names))[:8]
     if not names:
         return None
@@ -64,8 +62,7 @@ def overlaid_posteriors(comparison: Comparison) -> Figure | None:
         draws = {k: chains_of(r, name).ravel() for k, r in runs.items() if name in r.summary.index}
         scale = Scale.of(np.concatenate(list(draws.values())))
         for run, values in draws.items():
-            k = order.index(run)
-            look = _look(k)
+            look = _look(order.index(run))
             if np.ptp(values) == 0:
                 axes.axvline(values[0], linewidth=1.2, **look)
             else:
@@ -76,16 +73,8 @@ def overlaid_posteriors(comparison: Comparison) -> Figure | None:
     keys = [panels[0].plot([], **_look(k))[0] for k in range(len(order))]
     # A label that starts with an underscore would be left out.
     labels = [f" {plain(name, 22)}" for name in order]
-    legend(
-        figure,
-        handles=keys,
-        labels=labels,
-        loc="upper left",
-        ncols=3,
-        fontsize=7,
-        borderpad=0,
-        labelspacing=0.1,
-    )
+    compact = {"ncols": 3, "fontsize": 7, "borderpad": 0, "labelspacing": 0.1}
+    legend(figure, handles=keys, labels=labels, loc="upper left", **compact)
     return figure
 
 
@@ -105,8 +94,8 @@ def score_differences(comparison: Comparison) -> Figure:
     return figure
 
 
-def estimates_by_group(batch: Batch) -> Figure | None:
-    names = [name for name in ("R0", "R_latest", "j") if name in batch.table][:2]
+def estimates_by_group(batch: Batch, known: Names) -> Figure | None:
+    names = [name for name in known.headlines if name in batch.table][:2]
     groups = batch.table["group"][batch.table["verdict"] != "error"].iloc[:MOST_GROUPS]
     if not names:
         return None
@@ -116,20 +105,14 @@ def estimates_by_group(batch: Batch) -> Figure | None:
             (batch.summary["parameter"] == name) & batch.summary["group"].isin(groups)
         ]
         _intervals(axes, *(rows[c] for c in ("group", "verdict", "q025", "median", "q975")))
-        if name != "j":
-            axes.axvline(1, color=style.GREY, linewidth=0.8, linestyle=":")
-        style_axes(axes, f"{style.meaning(name)[:1].upper()}{style.meaning(name)[1:]}")
+        if (level := known.headlines[name]) is not None:
+            axes.axvline(level, color=style.GREY, linewidth=0.8, linestyle=":")
+        style_axes(axes, f"{known.meaning(name)[:1].upper()}{known.meaning(name)[1:]}")
     return figure
 
 
-def _intervals(
-    axes: Axes,
-    names: pd.Series,
-    verdicts: pd.Series,
-    low: pd.Series,
-    middle: pd.Series,
-    high: pd.Series,
-) -> None:
+def _intervals(axes: Axes, *columns: pd.Series) -> None:
+    names, verdicts, low, middle, high = columns
     rows, failed = np.arange(len(names)), (verdicts == "failed").to_numpy()
     colours = [style.VERMILION if bad else style.BLUE for bad in failed]
     axes.hlines(rows, low, high, colors=colours, linewidth=1.5)

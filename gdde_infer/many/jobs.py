@@ -1,64 +1,66 @@
 """An analysis packed to be fitted on another machine, and the progress of many such fits."""
 
 import json
-import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
-from typing import TypeVar
+from typing import Any
 
 from gdde_infer import __version__
-from gdde_infer.engines import choose_engine
 from gdde_infer.engines.cache import content_key
+from gdde_infer.engines.choice import choose_engine
 from gdde_infer.engines.library import read_source, stan_files
-from gdde_infer.models.outbreak.analysis import Analysis
-from gdde_infer.models.outbreak.program.source import generate
-from gdde_infer.settings.analysis_file import load_settings
-
-Item = TypeVar("Item")
+from gdde_infer.engines.program import Program
+from gdde_infer.models.fitting import problem_of
+from gdde_infer.models.kinds import AnyAnalysis
+from gdde_infer.notes import tell
+from gdde_infer.settings.analysis_file import changed
 
 
 @dataclass(frozen=True)
 class Job:
-    analysis: Analysis
+    analysis: AnyAnalysis
     templates: dict[str, str]  # the text of each edited file, since a worker may not see ours
     fingerprint: str  # changes with anything that would change the result
-    edited: bool
+    has_twin: bool
 
     @contextmanager
-    def unpacked(self) -> Iterator[Analysis]:
-        if self.analysis.templates is None:
-            yield self.analysis
-            return
+    def unpacked(self) -> Iterator[AnyAnalysis]:
         with tempfile.TemporaryDirectory() as folder:
             for name, text in self.templates.items():
                 path = Path(folder, name)
                 path.parent.mkdir(exist_ok=True)
                 path.write_text(text, encoding="utf-8")
-            yield replace(self.analysis, templates=Path(folder))
+            yield replace(self.analysis, templates=self.analysis.templates and Path(folder))
 
 
-def pack(analysis: Analysis) -> Job:
-    # `auto` is settled here, or the draws would depend on which worker took the job.
-    engine = choose_engine(analysis.settings.sampler.engine).name
-    settings = load_settings(analysis.settings, {"sampler.engine": engine})
-    analysis, templates = replace(analysis, settings=settings), {}
-    if folder := analysis.templates:
-        paths = stan_files(folder)
-        templates = {path.relative_to(folder).as_posix(): read_source(path) for path in paths}
-    source, saved = generate(analysis), analysis.to_dict()
-    # Notes and row numbers change when other groups' rows do, and never reach the draws.
-    what = json.dumps(saved | {"notes": [], "pair_rows": []}, sort_keys=True)
-    return Job(analysis, templates, content_key(__version__, source.code, what), source.edited)
+class Packer:
+    """Settles `auto` once for each program, lest the draws depend on which worker takes a job."""
 
+    def __init__(self, progress: bool) -> None:
+        self._progress, self._engine = progress, cache(self._choose)
 
-def tracked(items: Iterable[Item], total: int, label: str, show: bool) -> Iterable[Item]:
-    """With a progress bar, where standard error is a terminal."""
-    if not (show and sys.stderr and sys.stderr.isatty()):
-        return items
-    from rich.console import Console
-    from rich.progress import track
+    def _choose(self, name: str, program: Program) -> str:
+        engine, notes = choose_engine(name, program)
+        tell(notes, self._progress)
+        return engine
 
-    return track(items, label, total, console=Console(stderr=True), transient=True)
+    def __call__(self, analysis: AnyAnalysis) -> Job:
+        problem, templates = problem_of(analysis), {}
+        engine = self._engine(problem.sampler.engine, problem.program)
+        analysis = replace(
+            analysis, settings=changed(analysis.settings, {"sampler.engine": engine})
+        )
+        if folder := analysis.templates:
+            paths = stan_files(folder)
+            templates = {path.relative_to(folder).as_posix(): read_source(path) for path in paths}
+        # Notes and row numbers change when other groups' rows do, and never reach the draws.
+        saved: dict[str, Any] = {
+            k: [] if k == "notes" or k.endswith("_rows") else v
+            for k, v in analysis.to_dict().items()
+        }
+        key = content_key(__version__, problem.program.code, json.dumps(saved, sort_keys=True))
+        return Job(analysis, templates, key, not problem.no_twin)

@@ -1,10 +1,12 @@
-"""What the results of many fits have in common: a table, findings and a verdict."""
+"""The results of many fits. Each has a table, findings and a verdict."""
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
-from gdde_infer.models.outbreak.observations.display import spreadsheet_safe
+from gdde_infer.models.kinds import AnyAnalysis
+from gdde_infer.models.runs import Run
 from gdde_infer.sampling.findings import Finding, Verdict, as_html, as_text, verdict_of
 
 
@@ -26,7 +28,38 @@ class Outcome:
         return as_html(table, self.verdict, self.findings)
 
 
-def safe_csv(table: pd.DataFrame) -> str:
-    """No cell of it can become a formula."""
-    safe = table.map(lambda cell: spreadsheet_safe(cell) if isinstance(cell, str) else cell)
-    return safe.to_csv(index=False, lineterminator="\n")
+@dataclass(frozen=True, eq=False, repr=False)
+class Batch(Outcome):
+    """`table` has a row for each group, and `summary` one for each group and parameter."""
+
+    summary: pd.DataFrame
+    problems: dict[str, list[Finding]]
+
+
+LEVEL = 0.05  # the chance that a correct program leaves the bands, for any quantity at all
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration(Outcome):
+    """`table` has a row for each quantity, and `replicates` one for each fit, failed or not."""
+
+    replicates: pd.DataFrame
+    analysis: AnyAnalysis
+
+    def ranks(self, quantity: str) -> np.ndarray:
+        return self.replicates[f"rank_{quantity}"].dropna().to_numpy()
+
+    @property
+    def level(self) -> float:
+        """Of each quantity's own band, by Bonferroni's rule."""
+        return LEVEL / max(len(self.table), 1)
+
+
+HIGH_K = 0.7
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Outcome):
+    """`table` ranks the runs on each kind of data, and on all; differences are from the best."""
+
+    runs: dict[str, Run]

@@ -1,56 +1,62 @@
-"""The pages of a calibration, a comparison and a batch."""
+"""The pages and tables of a calibration, a comparison and a batch."""
 
 from pathlib import Path
 
+import pandas as pd
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from gdde_infer.many import figures as study_figures
-from gdde_infer.many.batch import Batch
-from gdde_infer.many.calibration import LEVEL, Calibration, usual_coverage
-from gdde_infer.many.comparison import HIGH_K, Comparison
-from gdde_infer.report.axes import columns_of
+from gdde_infer.many import figures
+from gdde_infer.many.outcome import HIGH_K, LEVEL, Batch, Calibration, Comparison
+from gdde_infer.many.ranks import usual_coverage
+from gdde_infer.models.runs import view_of
 from gdde_infer.report.page import number, render
 from gdde_infer.report.style import Picture, save_figure
 from gdde_infer.report.tables import MOST_ROWS
-from gdde_infer.runs.folders import write_whole
+from gdde_infer.report.view import Names
+from gdde_infer.tables.cells import spreadsheet_safe
+
+_TEMPLATES = Path(__file__).with_name("templates")
 
 
 def write_calibration(calibration: Calibration, folder: Path) -> None:
     table, fits = calibration.table, calibration.replicates
-    ranked = int((fits["status"] != "error").sum())
+    for name, content in (("calibration", table), ("replicates", fits)):
+        _write_table(content, folder / f"{name}.csv")
+    analysis, ranked = calibration.analysis, int((fits["status"] != "error").sum())
     trouble = fits[fits["status"] != "converged"].iloc[:MOST_ROWS]
     page = render(
-        "calibration.html.j2",
-        title=f"Calibration: {calibration.analysis.settings.model.title or 'epidemic fit'}",
+        _TEMPLATES / "calibration.html.j2",
+        title=f"Calibration: {analysis.settings.model.title or analysis.kind}",
         result=calibration,
         level=LEVEL,
         ranked=ranked,
         usual=[usual_coverage(max(ranked, 1), nominal) for nominal in (0.5, 0.95)],
-        picture=_saved(
-            study_figures.rank_ecdfs(calibration) if len(table) else None, folder, "ranks"
-        ),
+        picture=_saved(figures.rank_ecdfs(calibration) if len(table) else None, folder, "ranks"),
         trouble=trouble.astype(object).fillna("").to_dict("records"),
     )
-    write_whole(folder / "calibration.html", page)
+    (folder / "calibration.html").write_text(page, "utf-8")
 
 
 def write_comparison(comparison: Comparison, folder: Path) -> None:
+    _write_table(comparison.table, folder / "comparison.csv")
     page = render(
-        "comparison.html.j2",
+        _TEMPLATES / "comparison.html.j2",
         title="Comparison of models",
         result=comparison,
+        names=view_of(next(iter(comparison.runs.values()))).names,
         high_k=HIGH_K,
-        most=study_figures.MOST_RUNS,
-        scores=_saved(study_figures.score_differences(comparison), folder, "scores"),
-        posteriors=_saved(study_figures.overlaid_posteriors(comparison), folder, "posteriors"),
+        most=figures.MOST_RUNS,
+        scores=_saved(figures.score_differences(comparison), folder, "scores"),
+        posteriors=_saved(figures.overlaid_posteriors(comparison), folder, "posteriors"),
     )
-    write_whole(folder / "comparison.html", page)
+    (folder / "comparison.html").write_text(page, "utf-8")
 
 
-def write_index(batch: Batch, folder: Path, title: str) -> None:
-    names = [name for name in batch.table if name not in ("group", "verdict", "folder")]
-    shown = batch.summary[batch.summary["parameter"].isin(names)]
+def write_index(batch: Batch, folder: Path, title: str, names: Names, home: Path) -> None:
+    _write_table(batch.summary, folder / "summary.csv")
+    columns = [name for name in batch.table if name not in ("group", "verdict", "folder")]
+    shown = batch.summary[batch.summary["parameter"].isin(columns)]
     cells = {}
     for row in shown[shown["verdict"] != "failed"].itertuples():
         median, low, high = map(number, (row.median, row.q025, row.q975))
@@ -58,25 +64,29 @@ def write_index(batch: Batch, folder: Path, title: str) -> None:
     rows = []
     for row in batch.table.itertuples():
         name = row.group
-        if row.folder and (folder / row.folder / "report.html").is_file():
+        if row.folder and (home / row.folder / "report.html").is_file():
             name = Markup('<a href="{}/report.html">{}</a>').format(row.folder, name)
         badge = Markup('<span class="badge {}">{}</span>').format(
             row.verdict.replace("error", "failed"), row.verdict
         )
-        rows.append([name, badge, *(cells.get((row.group, p), "") for p in names)])
+        rows.append([name, badge, *(cells.get((row.group, p), "") for p in columns)])
     page = render(
-        "batch.html.j2",
+        _TEMPLATES / "batch.html.j2",
         title=title,
         result=batch,
-        header=["Group", "Verdict", *names],
+        header=["Group", "Verdict", *columns],
         rows=rows,
-        most=study_figures.MOST_GROUPS,
-        picture=_saved(study_figures.estimates_by_group(batch), folder, "estimates"),
+        most=figures.MOST_GROUPS,
+        picture=_saved(figures.estimates_by_group(batch, names), folder, "estimates"),
     )
-    write_whole(folder / "index.html", page)
+    (folder / "index.html").write_text(page, "utf-8")
 
 
 def _saved(figure: Figure | None, folder: Path, name: str) -> Picture | None:
-    if figure is None:
-        return None
-    return save_figure(figure, folder / "figures", name, columns_of(figure))
+    return None if figure is None else save_figure(figure, folder / "figures", name)
+
+
+def _write_table(table: pd.DataFrame, path: Path) -> None:
+    """No cell of it can become a formula."""
+    safe = table.map(lambda cell: spreadsheet_safe(cell) if isinstance(cell, str) else cell)
+    safe.to_csv(path, index=False, lineterminator="\n")

@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from gdde_infer.arrays import Array
 
@@ -47,3 +47,9 @@ def _worst_by_chance(n: int) -> Array:
     widths = np.diff([0, *POINTS, 1])
     counts = np.random.default_rng(0).multinomial(n, widths, _SIMULATIONS).cumsum(axis=1)[:, :-1]
     return np.sort(_tails(n)[counts, np.arange(len(POINTS))].min(axis=1))
+
+
+def usual_coverage(n: int, nominal: float) -> tuple[float, float]:
+    """The range that holds the coverage of a correct program 95% of the time."""
+    low, high = stats.binom.interval(0.95, n, nominal)
+    return low / n, high / n

@@ -5,19 +5,16 @@ process has an executor of its own.
 """
 
 import os
-import pickle
 import re
 import shutil
 import tempfile
 import threading
 import time
-import traceback
+from collections.abc import Callable
 from concurrent import futures
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
 from typing import Any
 
-import cloudpickle
 import loky
 import psutil
 
@@ -28,33 +25,6 @@ _IDLE_SECONDS = 300.0  # a driver that was killed cannot tell a cluster to let i
 _ENVIRONMENT = {"PYTHONSAFEPATH": "1"} | dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
-
-
-@dataclass(frozen=True)
-class Failure:
-    """Stands for the result of a task that raised, or that crashed its process twice."""
-
-    message: str
-    details: str = ""  # the traceback, if there was one
-
-
-def failure(error: BaseException) -> Failure:
-    message = str(error) if isinstance(error, GddeError) else f"{type(error).__name__}: {error}"
-    return Failure(message, "".join(traceback.format_exception(error)))
-
-
-def pack(value: object) -> bytes | Failure:
-    try:
-        return bytes(cloudpickle.dumps(value))
-    except Exception as error:
-        return failure(error)
-
-
-def unpack(reply: bytes | Failure) -> Any:
-    try:
-        return reply if isinstance(reply, Failure) else pickle.loads(reply)
-    except Exception as error:
-        return failure(error)
 
 
 def _begin(driver: int) -> None:
@@ -73,14 +43,6 @@ def _begin(driver: int) -> None:
     threading.Thread(target=follow, daemon=True).start()
 
 
-def _serve(task: bytes) -> bytes | Failure:
-    try:
-        function, argument = pickle.loads(task)
-        return pack(function(argument))
-    except Exception as error:
-        return failure(error)
-
-
 class Pool:
     """Worker processes, one for each thread that calls `run`."""
 
@@ -88,25 +50,23 @@ class Pool:
         self._lock, self._ends, self._closed = threading.Lock(), ExitStack(), False
         self._workers: dict[int, loky.ProcessPoolExecutor] = {}
 
-    def run(self, task: bytes | Failure) -> bytes | Failure:
-        if isinstance(task, Failure):
-            return task
+    def run(self, function: Callable[..., Any], argument: Any) -> Any:
         for _ in range(2):  # a process can be killed through no fault of its task
             try:
-                return self._submit(task).result()
+                return self._submit(function, argument).result()
             except loky.BrokenProcessPool as error:
                 codes = re.findall(r"exit codes of the workers are \{(.*?)\}", str(error))
                 with self._lock:
                     del self._workers[threading.get_ident()]
         ending = f"died with {codes[0]}" if codes else "died"
-        return Failure(f"The worker process {ending}, twice. It may have run out of memory.")
+        raise GddeError(f"The worker process {ending}, twice. It may have run out of memory.")
 
     def close(self) -> None:
         with self._lock:
             self._closed = True
             self._ends.close()
 
-    def _submit(self, task: bytes) -> futures.Future[bytes | Failure]:
+    def _submit(self, *call: Any) -> futures.Future[Any]:
         with self._lock:
             if self._closed:
                 raise futures.CancelledError
@@ -117,4 +77,4 @@ class Pool:
                     1, timeout=_IDLE_SECONDS, initializer=_begin, initargs=[os.getpid()], env=own
                 )
                 self._ends.callback(worker.shutdown, kill_workers=True)
-            return self._workers[thread].submit(_serve, task)
+            return self._workers[thread].submit(*call)

@@ -1,170 +1,170 @@
-"""Fits an analysis: search, sample, check, and refit on a finer grid if need be."""
+"""The one fit of every kind of model: search, sample, check, and refit on a finer grid."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, dataclass
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
+from datetime import UTC, datetime
+from functools import cache
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from gdde_infer.arrays import Array
-from gdde_infer.engines import choose_engine
+from gdde_infer.engines.choice import choose_engine, load_model
+from gdde_infer.engines.interface import StanModel
 from gdde_infer.errors import InputError
-from gdde_infer.models.outbreak.analysis import Analysis
-from gdde_infer.models.outbreak.checks import conflicts
-from gdde_infer.models.outbreak.checks.accuracy import Accuracy, check_accuracy
-from gdde_infer.models.outbreak.checks.priors import prior_check
-from gdde_infer.models.outbreak.problem import Target, load_target, search
-from gdde_infer.models.outbreak.program.source import generate, uses_ode
-from gdde_infer.models.outbreak.results.estimates import (
-    as_fitted,
-    delay_moments,
-    flat,
-    parameters,
-    summarise,
-)
-from gdde_infer.models.outbreak.results.groups import Results, epidemic_groups, results
-from gdde_infer.runs.groups import dataset
-from gdde_infer.runs.record import base_record
-from gdde_infer.runs.run import Run
-from gdde_infer.sampling import verdict
-from gdde_infer.sampling.findings import Finding
-from gdde_infer.sampling.modes import Mode, find_modes
-from gdde_infer.sampling.retries import Bars, Sampled, no_bars, rivals, sample
-from gdde_infer.settings.priors import Prior
+from gdde_infer.models.kinds import AnyAnalysis, as_analysis, kind_named
+from gdde_infer.models.problem import Outputs, Problem
+from gdde_infer.models.runs import Run
+from gdde_infer.notes import tell
+from gdde_infer.runs.folders import Place
+from gdde_infer.runs.groups import as_netcdf, dataset
+from gdde_infer.runs.run import FORMAT_VERSION, RUN, versions
+from gdde_infer.sampling.diagnostics import load_arviz
+from gdde_infer.sampling.findings import Finding, verdict_of, worst_first
+from gdde_infer.sampling.modes import Mode, find_modes, rivals
+from gdde_infer.sampling.priors import PriorCheck
+from gdde_infer.sampling.retries import sample
+from gdde_infer.sampling.reweighting import accuracy_findings
+from gdde_infer.sampling.summary import flat
+from gdde_infer.sampling.verdict import mode_findings, sampler_findings
+from gdde_infer.settings.analysis_file import Overrides, Source
 
 MOST_REFITS = 3
-EDITED = "The templates were edited, so the Python model is no longer the program's twin."
 
 
-@dataclass(frozen=True)
-class _Fit:
-    target: Target
-    modes: list[Mode]
-    sampled: Sampled
-    values: dict[str, Array]
-    outputs: dict[str, Array]
-    accuracy: Accuracy | None
-    refits: int
-
-
-def fit_analysis(
-    analysis: Analysis,
-    bars: Bars = no_bars,
-    cores: int | None = None,
-    warn: Callable[[Finding], None] = lambda finding: None,
+def fit(
+    analysis: Source | AnyAnalysis,
+    *,
+    set: Overrides = (),
+    out: Place | None = None,
+    force: bool = False,
+    progress: bool = True,
+    **tables: Any,
 ) -> Run:
-    """`warn` is called with each finding of the prior check, before any sampling."""
-    began = time.perf_counter()
-    settings = analysis.settings.sampler
-    if not any(isinstance(prior, Prior) for prior in analysis.priors.values()):
-        raise InputError("Every parameter is fixed, so there is nothing to fit. Give one a prior.")
-    prior_rng, fit_rng, predictive_rng = np.random.default_rng(settings.seed).spawn(3)
-    engine, source = choose_engine(settings.engine), generate(analysis)
-    prior = prior_check(analysis, prior_rng, predict=not source.edited)
-    for finding in prior.findings:
-        warn(finding)
+    """Fit an analysis: a file, a dict laid out like one, or the result of `load_analysis`.
 
-    building = time.perf_counter()
-    target = load_target(analysis, source, engine.name)
+    A DataFrame named for a section stands for its file. With `out`, the run is saved there too.
+    """
+    return fit_problem(problem_of(analysis, set, **tables), out, force, progress)
+
+
+def stan_program(analysis: Source | AnyAnalysis, *, set: Overrides = ()) -> str:
+    """The Stan program that `fit` would run."""
+    return problem_of(analysis, set).program.code
+
+
+def check_priors(analysis: Source | AnyAnalysis, *, set: Overrides = ()) -> PriorCheck:
+    """Simulate data from the priors, and compare them with the real data."""
+    problem = problem_of(analysis, set)
+    if problem.no_twin or not (checked := problem.check_priors(_streams(problem)[0])):
+        raise InputError(f"The prior predictive check does not apply. {problem.no_twin}")
+    return checked
+
+
+def problem_of(source: Source | AnyAnalysis, set: Overrides = (), **tables: Any) -> Problem:
+    analysis = as_analysis(source, set, **tables)
+    return kind_named(analysis.kind).as_problem(analysis)
+
+
+def fit_problem(
+    problem: Problem,
+    out: Place | None = None,
+    force: bool = False,
+    progress: bool = False,
+    cores: int | None = None,
+) -> Run:
+    """`progress` shows bars, and whatever is found before the sampling."""
+    if out is not None:
+        RUN.check(out, force)
+    began, settings = time.perf_counter(), problem.sampler
+    prior_rng, rng, predictive_rng = _streams(problem)
+    prior = problem.check_priors(prior_rng)
+    early = prior.findings if prior else []
+    tell(early, progress)
+
+    building, data = time.perf_counter(), problem.data()
+    engine, notes = choose_engine(settings.engine, problem.program)
+    model = load_model(engine, problem.program, data, settings.seed, cores)
+    tell([*notes, *model.notes], progress)
     built = time.perf_counter()
-    fit = _sample_and_check(target, fit_rng, bars, cores)
+
+    model, modes = search(problem, model, rng)
+    for refits in range(MOST_REFITS + 1):
+        with ThreadPoolExecutor(1) as meanwhile:
+            meanwhile.submit(_load_libraries)
+            sampled = sample(model, modes, settings, rng, problem.quoted, progress)
+        outputs, stats = flat(sampled.draws.variables), sampled.draws.stats
+        accuracy = problem.accuracy(outputs)
+        if refits == MOST_REFITS or not problem.refine():
+            break
+        model, modes = _reloaded(problem, model, modes)
     checked = time.perf_counter()
 
-    resolution, stats = fit.target.resolution, fit.sampled.draws.stats
-    found = results(analysis, resolution.grid, fit.values, fit.outputs, predictive_rng)
-    groups = epidemic_groups(analysis, found, prior, settings.chains)
-    groups["sample_stats"] = dataset(flat(stats), settings.chains)
-    summary = summarise({name: groups["posterior"][name].to_numpy() for name in found.estimates})
-    modes = _mode_values(fit)
+    results = problem.results(model, outputs, predictive_rng)
+    places = [problem.place(model, mode.peak.values) for mode in modes]
     findings = [
-        *verdict.sampler_findings(_sampled_rows(fit, summary), stats, fit.sampled.max_treedepth),
-        *_model_findings(fit, found),
-        *verdict.mode_findings(modes, len(rivals(fit.modes))),
-        *prior.findings,
-        *(Finding(n.level, "input", n.text) for n in analysis.notes if n.level == "warning"),
+        *sampler_findings(results.judged, stats, sampled.attempts[-1]["max_treedepth"]),
+        *(accuracy_findings(accuracy, refits) if accuracy else ()),
+        *results.findings,
+        *mode_findings(places, len(rivals(modes))),
+        *early,
+        *(Finding(note.level, "engine", note.text) for note in (*notes, *model.notes)),
     ]
     seconds = {
         "build": built - building,
-        "sampling": fit.sampled.finished - built,
-        "check": checked - fit.sampled.finished,
+        "sampling": sampled.finished - built,
+        "check": checked - sampled.finished,
         "total": time.perf_counter() - began,
     }
-    record = base_record(engine, settings, fit.sampled, findings, seconds) | {
-        "accuracy": fit.accuracy.record() if fit.accuracy else {"applies": False, "reason": EDITED},
-        "resolution": asdict(resolution) | {"refits": fit.refits},
-        "modes": modes,
-        "analysis": analysis.to_dict(),
+    record = {
+        "format_version": FORMAT_VERSION,
+        "kind": problem.kind,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "engine": engine,
+        "verdict": verdict_of(findings),
+        "findings": [asdict(finding) for finding in worst_first(findings)],
+        "seconds": {name: round(value, 4) for name, value in seconds.items()},
+        "sampler": settings.model_dump(include={"chains", "draws", "seed"})
+        | {"attempts": sampled.attempts},
+        "versions": versions() | {engine: model.version},
+        "accuracy": accuracy.record()
+        if accuracy
+        else {"applies": False, "reason": problem.no_twin},
+        "modes": places,
+        **results.record,
     }
-    return Run(summary, groups, source.code, record, found.forecast)
+    groups = results.groups | {"sample_stats": dataset(flat(stats), settings.chains)}
+    run = Run(results.summary, groups, problem.program.code, record, results.forecast)
+    if out is not None:
+        run.save(out, force=force)
+    return run
 
 
-def _sample_and_check(
-    target: Target, rng: np.random.Generator, bars: Bars, cores: int | None
-) -> _Fit:
-    analysis = target.analysis
-    target, modes = search(target, rng)
-    refits = 0
+def search(
+    problem: Problem, model: StanModel, rng: np.random.Generator
+) -> tuple[StanModel, list[Mode]]:
+    """Climbs from several starts, then sets the grid by what is plausible near the best."""
+    modes = find_modes(model, problem.starts(model, rng))
 
-    def moments(draws: Mapping[str, Array]) -> dict[str, Array]:
-        return delay_moments(as_fitted(analysis, parameters(analysis, draws)))
+    def plausible() -> Outputs:
+        return model.evaluate(model.near(*modes[0], rng, 12))
 
-    while True:
-        settings = analysis.settings
-        sampled = sample(target.sampler, modes, settings.sampler, rng, bars, cores, moments)
-        outputs = flat(sampled.draws.variables)
-        values = parameters(analysis, outputs)
-        accuracy, finer = None, None
-        if not target.source.edited:
-            accuracy = check_accuracy(analysis, target.resolution, values, outputs)
-            counts = accuracy.counts_too_coarse and not uses_ode(analysis)
-            if (counts or accuracy.intervals_too_coarse) and settings.model.refine:
-                finer = target.resolution.refined(counts, accuracy.intervals_too_coarse)
-        if finer is None or refits == MOST_REFITS:
-            return _Fit(target, modes, sampled, values, outputs, accuracy, refits)
-        target, refits = target.on(finer), refits + 1
-        modes = find_modes(target.local.log_density, [mode.position for mode in modes])
+    while problem.adjust(plausible):
+        model, modes = _reloaded(problem, model, modes)
+    return model, modes
 
 
-def _sampled_rows(fit: _Fit, summary: pd.DataFrame) -> pd.DataFrame:
-    """The rows that vary or ought to, so that a stuck chain is not taken for a fixed value."""
-    names = {name.removesuffix("_raw") for name in fit.target.local.parameter_names}
-    moving = summary.index.str.replace(r"\[.*", "", regex=True).isin(names)
-    # These two are not continuous in the parameters, so their diagnostics can mislead.
-    smooth = ~summary.index.isin(["doubling_time", "peak_time"])
-    return summary[moving | smooth & (summary["sd"] > 1e-9 * summary["mean"].abs())]
+def _reloaded(problem: Problem, old: StanModel, modes: list[Mode]) -> tuple[StanModel, list[Mode]]:
+    model = load_model(old.engine, problem.program, problem.data(), old.seed, old.cores)
+    return model, find_modes(model, [mode.peak.values for mode in modes])
 
 
-def _mode_values(fit: _Fit) -> list[dict[str, float]]:
-    values = fit.target.parameters_at(np.array([mode.position for mode in fit.modes]))
-    scalars: Mapping[str, Array] = {n: v for n, v in values.items() if v.ndim == 1}
-    return [{n: float(v[k]) for n, v in scalars.items()} for k in range(len(fit.modes))]
+@cache
+def _load_libraries() -> None:
+    """About a second of imports, for the time in which Python would only wait for the sampler."""
+    load_arviz()
+    as_netcdf({"trial": dataset({"x": np.zeros(1)}, 1)})
 
 
-def _model_findings(fit: _Fit, found: Results) -> Iterator[Finding]:
-    analysis = fit.target.analysis
-    if fit.accuracy:
-        yield from verdict.accuracy_findings(fit.accuracy, analysis.method, fit.refits)
-    else:
-        yield Finding(
-            "note",
-            "accuracy",
-            f"The accuracy check does not apply. {EDITED}",
-            "Refit with a smaller model.grid_step, and see that the estimates stay put.",
-        )
-    if analysis.counts is not None:
-        expected, cases = found.curves["expected_cases"], found.replicates["cases"]
-        yield from conflicts.count_conflicts(analysis, fit.values, expected, cases)
-    if analysis.pairs is not None:
-        yield from conflicts.interval_conflicts(analysis, found.replicates["serial_intervals"])
-    yield from verdict.prior_findings(analysis.priors, fit.values)
-    grid = fit.target.resolution.grid
-    peaks = found.estimates.get("peak_time")
-    if grid and peaks is not None and (rising := np.mean(peaks >= grid.horizon)) > 0.025:
-        yield Finding(
-            "note",
-            "peak",
-            f"In {rising:.0%} of draws infections are at their highest when the forecast ends, so "
-            "peak_time is only a lower bound there.",
-            "Raise forecast.days.",
-        )
+def _streams(problem: Problem) -> list[np.random.Generator]:
+    return np.random.default_rng(problem.sampler.seed).spawn(3)

@@ -12,15 +12,19 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from gdde_infer.arrays import Array
-from gdde_infer.report.style import FONT_SIZE, INK, new_figure, style_axes
+from gdde_infer.report.style import (
+    COLUMN,
+    FONT_SIZE,
+    INK,
+    INNER_BAND,
+    OUTER_BAND,
+    legend,
+    new_figure,
+    style_axes,
+)
 from gdde_infer.tables.clock import Clock
 
 HEADING: dict[str, Any] = {"weight": "bold", "size": FONT_SIZE + 1, "color": INK}
-COLUMN = 5.0  # inches. Nothing crosses from one column to the next, so a phone can stack them.
-
-
-def columns_of(figure: Figure) -> int:
-    return round(figure.get_figwidth() / COLUMN)
 
 
 def place(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
@@ -126,8 +130,7 @@ def time_axis(axes: Axes, clock: Clock, first: float, last: float, ticks: int = 
         axes.xaxis.set_major_formatter(ticker.FuncFormatter(lambda x, _: f"{x + 0.0:.10g}"))
         return "Time (days)"
     days = last - first
-    stride = next((n for n in (1, 2, 3, 7, 14, 21, 28) if days <= n * ticks), None)
-    if stride:
+    if stride := next((n for n in (1, 2, 3, 7, 14, 21, 28) if days <= n * ticks), None):
         low, high = axes.get_xlim()
         axes.xaxis.set_major_locator(ticker.FixedLocator([*np.arange(np.ceil(low), high, stride)]))
     elif months := next((n for n in (1, 2, 3, 4, 6) if days <= 30.5 * n * ticks), None):
@@ -149,17 +152,14 @@ def finish(axes: Axes, xlabel: str, ylabel: str, title: str = "") -> None:
     if title:
         axes.annotate(title, (0, 1), (0, 30), "axes fraction", "offset points", **HEADING)
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=3,
-            fontsize=7.5,
-            frameon=False,
-            labelcolor=INK,
-            borderpad=0,
-            borderaxespad=0.4,
-            labelspacing=0.25,
-            columnspacing=1.2,
-            handlelength=1.3,
-            handletextpad=0.5,
-        )
+        gaps = {"borderpad": 0, "borderaxespad": 0.4, "labelspacing": 0.25, "columnspacing": 1.2}
+        keys = {"fontsize": 7.5, "handlelength": 1.3, "handletextpad": 0.5}
+        legend(axes, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, **gaps, **keys)
+
+
+def band(axes: Axes, x: Array, levels: Array, label: str, part: str, step: bool = False) -> None:
+    """`levels` come from `quantiles`. `part` names the limits: "outer", "inner" or "middle"."""
+    low, high = (levels[1], levels[3]) if part == "middle" else (levels[0], levels[4])
+    colour = OUTER_BAND if part == "outer" else INNER_BAND
+    where = "post" if step else None
+    axes.fill_between(x, low, high, step=where, color=colour, linewidth=0, label=label)  # type: ignore[arg-type]

@@ -1,4 +1,4 @@
-"""Picks from a run the draws, true values and parameters that a report shows."""
+"""Picks from a run the draws that a report shows."""
 
 import re
 from typing import Any
@@ -6,18 +6,14 @@ from typing import Any
 import numpy as np
 
 from gdde_infer.arrays import Array
-from gdde_infer.report.style import meaning
-from gdde_infer.runs.run import Run
-from gdde_infer.settings.priors import Prior
+from gdde_infer.runs.run import SavedRun
 
-MOST_PAIRED = 5
-MOST_PANELS = 16
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 
-def chains_of(run: Run, row: str) -> Array:
+def chains_of(run: SavedRun, row: str) -> Array:
     """The draws behind a row of the summary, such as `walk[2]`, shaped (chains, draws)."""
-    name, index = _element(row)
+    name, index = element_of(row)
     for group, key in (
         ("posterior", name),
         ("posterior_predictive", name.removesuffix("_rep")),
@@ -29,7 +25,7 @@ def chains_of(run: Run, row: str) -> Array:
     raise KeyError(row)
 
 
-def pooled(run: Run, group: str, name: str) -> Array | None:
+def pooled(run: SavedRun, group: str, name: str) -> Array | None:
     """A row for each draw, or None where the run has no such variable."""
     if name not in run.groups.get(group, ()):
         return None
@@ -50,46 +46,6 @@ def thinned(draws: np.ndarray, most: int) -> np.ndarray:
     return draws[np.linspace(0, len(draws) - 1, min(most, len(draws))).astype(int)]
 
 
-def true_value(run: Run, row: str) -> float | None:
-    name, index = _element(row)
-    truth = run.analysis.truth.get(name) if run.analysis else None
-    if truth is None or np.shape(truth) != run.posterior[name].shape[2:]:
-        return None
-    return float(np.asarray(truth)[index])
-
-
-def free_parameters(run: Run) -> list[str]:
-    """Those with a prior in the analysis file, or every row that varies in a user's program."""
-    varying = [str(row) for row in run.summary.index[run.summary["sd"] > 0]]
-    if run.analysis is None:
-        return varying
-    return [row for row in varying if isinstance(run.analysis.priors.get(row), Prior)]
-
-
-def paired_parameters(run: Run) -> list[str]:
-    """The few that the joint posterior has room for, in the summary's order."""
-    free = free_parameters(run)
-    if run.analysis is None:
-        return free[:MOST_PAIRED]
-    varying = [str(row) for row in run.summary.index[run.summary["sd"] > 0]]
-    # With tau fixed, beta is only R0 on another scale.
-    rate = ["beta"] if "tau" in free and {"R0", "beta"} & {*free} else []
-    added = [row for row in free if not meaning(row)]
-    wanted = ["R0", "tau", "j", "tau_E", *added, "step_1", "j_E", "eps", *rate, *free]
-    chosen = [row for row in dict.fromkeys(wanted) if row in varying][:MOST_PAIRED]
-    return [row for row in varying if row in chosen]
-
-
-def diagnosed_parameters(run: Run) -> list[str]:
-    """The free parameters and the worst row of all; of too many, those that mixed worst."""
-    r_hat = run.summary["r_hat"][run.summary["sd"] > 0].fillna(np.inf)
-    rows = {*free_parameters(run), *r_hat[r_hat >= 1.01].nlargest(1).index}
-    if not rows:
-        return []
-    worst = r_hat[r_hat.index.isin(rows)].nlargest(MOST_PANELS).index
-    return [str(row) for row in r_hat.index if row in worst]
-
-
-def _element(row: str) -> tuple[str, tuple[int, ...]]:
+def element_of(row: str) -> tuple[str, tuple[int, ...]]:
     name, _, index = row.partition("[")
     return name, tuple(int(k) - 1 for k in re.findall(r"\d+", index))

@@ -2,16 +2,19 @@
 
 import math
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import jinja2
 
 from gdde_infer import __version__
 
+FRAME = Path(__file__).with_name("templates")
 
-def render(template: str, /, **context: Any) -> str:
-    """`template` is a file in templates/ that extends base.html.j2, which needs a `title`."""
-    return _environment().get_template(template).render(context)
+
+def render(template: Path, /, **context: Any) -> str:
+    """`template` extends one of the FRAME's, and so base.html.j2, which needs a `title`."""
+    return _environment(template.parent).get_template(template.name).render(context)
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -32,9 +35,9 @@ def number(value: float | None, digits: int = 3) -> str:
 
 
 @cache
-def _environment() -> jinja2.Environment:
+def _environment(folder: Path) -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("gdde_infer.report"),
+        loader=jinja2.FileSystemLoader([folder, FRAME]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

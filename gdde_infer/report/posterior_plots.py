@@ -9,23 +9,25 @@ from matplotlib.patches import Patch
 
 from gdde_infer.arrays import Array
 from gdde_infer.report import style
-from gdde_infer.report.axes import COLUMN, HEADING, Scale, panel_grid, place
-from gdde_infer.report.draws import chains_of, thinned, true_value
-from gdde_infer.runs.run import Run
+from gdde_infer.report.axes import HEADING, Scale, panel_grid, place
+from gdde_infer.report.draws import chains_of, thinned
+from gdde_infer.report.style import COLUMN
+from gdde_infer.report.view import View
 from gdde_infer.settings.priors import Prior
 
 POINTS = 4000
 SHADES = colormaps["viridis"](np.linspace(0, 1, 12))
 
 
-def draw_pairs(figure: Figure, run: Run, rows: list[str], title: str) -> None:
+def draw_pairs(figure: Figure, view: View, title: str) -> None:
     """Marginal and joint posteriors, in the square at the figure's left."""
-    draws = [chains_of(run, row).ravel() for row in rows]
-    truths = [true_value(run, row) for row in rows]
+    rows = view.paired
+    draws = [chains_of(view.run, row).ravel() for row in rows]
+    truths = [view.true_value(row) for row in rows]
     scales = [Scale.of(values, truth) for values, truth in zip(draws, truths, strict=True)]
     size, last = (COLUMN - 0.92) / len(rows), len(rows) - 1
     ticks = 5 if len(rows) < 3 else 3
-    labels = [_label(run, row, max(11, int(12 * size)), 2) for row in rows]
+    labels = [_label(view, row, max(11, int(12 * size)), 2) for row in rows]
     for down, across in zip(*np.tril_indices(len(rows)), strict=True):
         axes = place(figure, 0.8 + across * size, 0.34 + down * size, size - 0.07, size - 0.07)
         scales[across].apply(axes, "x", ticks, labelled=down == last)
@@ -77,10 +79,10 @@ def density_at(x: Array, y: Array) -> Array:
     return density / density.max()
 
 
-def prior_posterior(run: Run, priors: dict[str, Prior]) -> Figure:
+def prior_posterior(view: View, priors: dict[str, Prior]) -> Figure:
     figure, panels = panel_grid(len(priors))
     for axes, (name, prior) in zip(panels, priors.items(), strict=True):
-        draws, truth = chains_of(run, name).ravel(), true_value(run, name)
+        draws, truth = chains_of(view.run, name).ravel(), view.true_value(name)
         # A vague prior is cut off where it would squeeze the posterior into a line.
         own = Scale.of(draws)
         reach = 6 * (own.high - own.low)
@@ -93,21 +95,21 @@ def prior_posterior(run: Run, priors: dict[str, Prior]) -> Figure:
         density = np.diff(prior.cdf(edges)) / np.diff(scale.even(edges))
         axes.plot((edges[1:] + edges[:-1]) / 2, density, color=style.INK, linewidth=1.1)
         axes.set_ylim(0, 1.08 * max(tallest, np.quantile(density, 0.95)))
-        style.style_axes(axes, _label(run, name), "Density")
+        style.style_axes(axes, _label(view, name), "Density")
     handles = [
         Line2D([], [], color=style.INK, label="Prior"),
         Patch(color=style.INNER_BAND, label="Posterior"),
     ]
-    if any(true_value(run, name) is not None for name in priors):
+    if any(view.true_value(name) is not None for name in priors):
         handles.append(Line2D([], [], color=style.VERMILION, label="True value"))
     style.legend(figure, handles=handles, loc="upper left", ncols=3)
     return figure
 
 
-def ranks(run: Run, rows: list[str]) -> Figure:
+def ranks(view: View, rows: list[str]) -> Figure:
     figure, panels = panel_grid(len(rows))
     for axes, row in zip(panels, rows, strict=True):
-        shares = rank_shares(chains_of(run, row))
+        shares = rank_shares(chains_of(view.run, row))
         count, bins = shares.shape
         even, floors = 0.9 / max(shares.max(), 1.6), np.arange(count) + 0.55
         for chain, floor in enumerate(floors):
@@ -117,7 +119,7 @@ def ranks(run: Run, rows: list[str]) -> Figure:
         axes.hlines(floors + even, 0, 100, color=style.INK, linewidth=0.6, linestyle="--")
         axes.set(xlim=(0, 100), xticks=[0, 50, 100], ylim=(0.45, count + 0.5))
         axes.set_yticks(range(1, count + 1, 1 + count // 7))
-        style.style_axes(axes, f"{_label(run, row, 16).split(' (')[0]}: rank (%)", "Chain")
+        style.style_axes(axes, f"{_label(view, row, 16).split(' (')[0]}: rank (%)", "Chain")
     even_line = Line2D([], [], color=style.INK, linewidth=0.8, linestyle="--")
     style.legend(figure, handles=[even_line], labels=["If chains agree"], loc="upper left")
     return figure
@@ -132,25 +134,24 @@ def rank_shares(chains: Array) -> Array:
     return np.array(counts) * bins / chains.shape[1]
 
 
-def traces(run: Run, rows: list[str]) -> Figure:
+def traces(view: View, rows: list[str]) -> Figure:
     figure, panels = panel_grid(len(rows))
     for axes, row in zip(panels, rows, strict=True):
-        chains = chains_of(run, row)
-        style.style_axes(axes, "Draw", _label(run, row))
+        chains = chains_of(view.run, row)
+        style.style_axes(axes, "Draw", _label(view, row))
         numbers = thinned(np.arange(chains.shape[1]), 500)
         axes.plot(numbers + 1, chains.T[numbers], linewidth=0.5, alpha=0.8)
         Scale.of(chains.ravel()).apply(axes, "y")
         Scale(0, chains.shape[1], False).apply(axes, "x")
-    count = min(run.posterior.sizes["chain"], len(style.PALETTE))
+    count = min(view.run.posterior.sizes["chain"], len(style.PALETTE))
     handles = [Line2D([], [], color=style.PALETTE[k], label=f"Chain {k + 1}") for k in range(count)]
     style.legend(figure, handles=handles, loc="upper left", ncols=count, columnspacing=0.6)
     return figure
 
 
-def _label(run: Run, row: str, room: int = 20, lines: int = 1) -> str:
+def _label(view: View, row: str, room: int = 20, lines: int = 1) -> str:
     """A long name loses its middle, so that its index still tells it from its neighbours."""
-    # Our symbols and units say nothing of the variables in a user's own program.
-    text, most = style.label(row) if run.analysis else row, room * lines
+    text, most = view.names.label(row), room * lines
     if len(text) > most:
         text = f"{text[: most - 8]}…{text[-7:]}"
     return "\n".join(text[k : k + room] for k in range(0, len(text), room))

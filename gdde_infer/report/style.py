@@ -2,7 +2,6 @@
 
 import base64
 import io
-import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,46 +21,7 @@ INK, GREY, PALE = "#1F2328", "#6E7781", "#E4E7EB"
 INNER_BAND, OUTER_BAND = "#7DB4D8", "#D3E6F3"
 FONT_SIZE = 9
 DPI = 160
-
-# For each quantity: its symbol, what it is, and its unit.
-_QUANTITIES = {
-    "R0": ("R₀", "basic reproduction number", ""),
-    "beta": ("β", "transmission rate", "per day"),
-    "tau": ("τ", "mean infectious period", "days"),
-    "j": ("j", "shape of the infectious period", ""),
-    "tau_E": ("τ_E", "mean latent period", "days"),
-    "j_E": ("j_E", "shape of the latent period", ""),
-    "tau_R": ("τ_R", "mean reporting delay", "days"),
-    "j_R": ("j_R", "shape of the reporting delay", ""),
-    "eps": ("ε", "fraction infected at time zero", ""),
-    "reporting": ("", "fraction of cases reported", ""),
-    "immune": ("", "fraction immune at time zero", ""),
-    "phi": ("φ", "negative binomial size", ""),
-    "walk_sd": ("", "SD of the weekly change in log transmission", ""),
-    "weekday_sd": ("", "SD of the log weekday effects", ""),
-    "growth_rate": ("", "initial growth rate", "per day"),
-    "doubling_time": ("", "initial doubling time; if negative, halving", "days"),
-    "infectious_period_mean": ("", "mean infectious period", "days"),
-    "infectious_period_sd": ("", "SD of the infectious period", "days"),
-    "latent_period_mean": ("", "mean latent period", "days"),
-    "latent_period_sd": ("", "SD of the latent period", "days"),
-    "report_delay_mean": ("", "mean reporting delay", "days"),
-    "report_delay_sd": ("", "SD of the reporting delay", "days"),
-    "generation_interval_mean": ("", "mean generation interval", "days"),
-    "generation_interval_sd": ("", "SD of the generation interval", "days"),
-    "R_latest": ("", "R(t) at the end of the data", ""),
-    "peak_time": ("", "peak of new infections", "days from time zero"),
-    "final_size": ("", "fraction ever infected", ""),
-}
-_NUMBERED = {
-    r"step_(\d+)": "factor on transmission at step {}",
-    r"R0_after_step_(\d+)": "R₀ with the transmission after step {}",
-    **{
-        rf"weekday\[({k + 1})\]": f"factor on {day}day's counts"
-        for k, day in enumerate(("Mon", "Tues", "Wednes", "Thurs", "Fri", "Satur", "Sun"))
-    },
-    r"walk\[(\d+)\]": "change {} in log transmission",
-}
+COLUMN = 5.0  # inches. Nothing crosses from one column to the next, so a phone can stack them.
 
 
 @dataclass(frozen=True)
@@ -81,21 +41,6 @@ class _ShownFigure(Figure):
         buffer = io.BytesIO()
         self.savefig(buffer, format="png", dpi=100, facecolor="white")
         return buffer.getvalue()
-
-
-def label(name: str) -> str:
-    """A parameter's axis label, with its unit. An unknown name stands for itself."""
-    symbol, _, unit = _QUANTITIES.get(name, ("", "", ""))
-    return plain(symbol or name) + (f" ({unit})" if unit else "")
-
-
-def meaning(name: str) -> str:
-    """What a quantity is, with its unit, or nothing if it is not one of ours."""
-    for pattern, text in _NUMBERED.items():
-        if match := re.fullmatch(pattern, name):
-            return text.format(match[1])
-    _, text, unit = _QUANTITIES.get(name, ("", "", ""))
-    return text + (f" ({unit})" if unit else "")
 
 
 def plain(text: object, longest: int = 60) -> str:
@@ -131,8 +76,8 @@ def legend(holder: Axes | Figure, **options: Any) -> None:
     holder.legend(**style | options)
 
 
-def save_figure(figure: Figure, folder: Path, name: str, strips: int = 1) -> Picture:
-    """Write NAME.png and NAME.pdf in `folder`. The page's copy is cut into equal `strips`."""
+def save_figure(figure: Figure, folder: Path, name: str) -> Picture:
+    """Write NAME.png and NAME.pdf in `folder`. The page's copy is cut into its columns."""
     folder.mkdir(parents=True, exist_ok=True)
     canvas, shown = FigureCanvasAgg(figure), figure.dpi
     with warnings.catch_warnings():
@@ -150,6 +95,7 @@ def save_figure(figure: Figure, folder: Path, name: str, strips: int = 1) -> Pic
             )  # fmt: skip
     whole = _png(image)
     (folder / f"{name}.png").write_bytes(whole)
+    strips = round(figure.get_figwidth() / COLUMN)
     step = image.width // strips
     boxes = [(k * step, 0, (k + 1) * step, image.height) for k in range(strips)]
     parts = [whole] if strips == 1 else [_png(_trimmed(image.crop(box))) for box in boxes]

@@ -1,204 +1,155 @@
-"""Folders and files that appear whole or not at all."""
+"""Folders that appear whole or not at all.
 
-import ctypes
+Libraries replace one file, or one folder with all that is in it. Here some files of a folder are
+replaced together, and the user's own stay where they are.
+"""
+
 import errno
 import os
-import re
 import shutil
-import signal
-import sys
-import threading
 import uuid
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from fnmatch import fnmatchcase
+from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 from gdde_infer.errors import GddeError, InputError
+from gdde_infer.notes import listed
 
-Marker = str | Callable[[Path], bool]
-MARKER = ".gdde-infer"
+Place = str | PathLike[str]
 
-_WORK = re.compile(r"\.gdde-[0-9a-f]{32}")
+_WORK = ".gdde-" + "[0-9a-f]" * 32
 _CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini", ".ipynb_checkpoints"}
 _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 
 
-def check_destination(
-    path: str | Path, owned: Collection[str], force: bool = False, marker: Marker = MARKER
-) -> None:
-    """Raise InputError unless `whole_folder` could write `path`. Changes nothing."""
-    target = Path(os.path.realpath(path))
-    try:
-        nearest = next(folder for folder in (target, *target.parents) if os.path.lexists(folder))
-        if not nearest.is_dir():
-            raise InputError(f"Cannot write the folder {path}: {nearest} is a file.")
-        if not os.access(nearest, os.W_OK | os.X_OK):
-            raise InputError(f"Cannot write the folder {path}: {nearest} is read-only.")
-        if force or nearest != target:
-            return
-        with _locked(target.parent):  # not while another writer is replacing it
-            ours, others = _contents(target, owned, marker)
-            marked = _is_marked(target, marker)
-    except OSError as error:
-        raise InputError(f"Cannot use the folder {path}: {error.strerror}.") from None
-    strange = sorted(p.as_posix() for p in others + ([] if marked else ours))
-    if strange := [name for name in strange if Path(name).name not in _CLUTTER]:
-        listed = ", ".join(strange[:5]) + (f" and {len(strange) - 5} more" if strange[5:] else "")
-        raise InputError(
-            f"{path} holds files that this command did not write: {listed}. Choose another "
-            "folder, or add --force to replace the command's own file names and keep the rest."
-        )
+class Folder(NamedTuple):
+    """What a command writes.
 
-
-@contextmanager
-def whole_folder(
-    path: str | Path, owned: Collection[str], force: bool = False, marker: Marker = MARKER
-) -> Iterator[Path]:
-    """Give an empty folder to fill, whose contents become `path` if the block ends normally.
-
-    `owned` has the names, or glob patterns, that may be replaced or removed. "figures" owns that
-    whole folder, and "figures/*.png" only those files. `marker` tells a folder of ours from a
-    user's: a file name (written empty if the block does not write it), or a test of the folder.
-    Of two writers at once, the later to finish wins whole. A symbolic link is followed.
+    `marker` tells a folder of ours from a user's: the name of a file, or a test of the folder.
+    `owned` has the other names, or glob patterns, that may be replaced or removed. "figures" owns
+    that whole folder, and "figures/*.png" only those files.
     """
-    check_destination(path, owned, force, marker)
-    target = Path(os.path.realpath(path))
-    with ExitStack() as stack:
-        with _explained(path):
-            target.parent.mkdir(parents=True, exist_ok=True)
-            with _locked(target.parent):
-                _recover(target)
-                was_ours = _is_marked(target, marker)
-                home = target.parent if _can_swap(target) else target
-                work = home / f".gdde-{uuid.uuid4().hex}"
-                stack.callback(_discard, work)
-                (work / "new").mkdir(parents=True)
-                stack.enter_context(_locked(work))  # tells `_recover` that we are alive
-        with _explained(path, only=_NO_ROOM):
-            yield work / "new"
-        with _explained(path):
-            if isinstance(marker, str):
-                (work / "new" / marker).touch()
-            for file in (work / "new").rglob("*"):
-                _flush(file)
-            # Files added to a folder of ours meanwhile are kept, and no reason to lose the run.
-            check_destination(path, owned, force or was_ours, marker)
-            with _locked(target.parent), _uninterrupted():
-                _recover(target)
-                _publish(work, target, owned, marker)
 
+    marker: str | Callable[[Path], bool]
+    owned: Collection[str]
 
-def write_whole(path: str | Path, content: str | bytes) -> None:
-    """Write one file, text as UTF-8, leaving any earlier one as it is on failure."""
-    target = Path(os.path.realpath(path))
-    data = content.encode() if isinstance(content, str) else content
-    partial = target.with_name(f".gdde-{uuid.uuid4().hex}")
-    with _explained(path):
-        if os.path.exists(path) and not os.path.isfile(path):  # such as /dev/stdout
-            Path(path).write_bytes(data)
-            return
+    def check(self, path: Place, force: bool = False) -> None:
+        """Raise InputError unless `whole` could write `path`. Changes nothing."""
+        target = Path(os.path.realpath(path))
         try:
-            partial.write_bytes(data)
-            _flush(partial)
-            with suppress(FileNotFoundError):
-                shutil.copymode(target, partial)
-            os.replace(partial, target)
-        finally:
-            partial.unlink(missing_ok=True)
+            nearest = next(one for one in (target, *target.parents) if os.path.lexists(one))
+            if not nearest.is_dir():
+                raise InputError(f"Cannot write the folder {path}: {nearest} is a file.")
+            if not os.access(nearest, os.W_OK | os.X_OK):
+                raise InputError(f"Cannot write the folder {path}: {nearest} is read-only.")
+            if force or nearest != target:
+                return
+            with _locked(target.parent):  # not while another writer is replacing it
+                marked = self._marks(target)
+                others = [name for name, ours in self._contents(target) if not (ours and marked)]
+        except OSError as error:
+            raise InputError(f"Cannot use the folder {path}: {error.strerror}.") from None
+        if strange := sorted(name.as_posix() for name in others if name.name not in _CLUTTER):
+            raise InputError(
+                f"{path} holds files that this command did not write: {listed(strange, 5)}. Choose "
+                "another folder, or add --force to replace the command's own file names and keep "
+                "the rest."
+            )
+
+    @contextmanager
+    def whole(self, path: Place, force: bool = False) -> Iterator[Path]:
+        """Give an empty folder to fill, whose contents become `path` if the block ends normally.
+
+        Of two writers at once, the later to finish wins whole. A symbolic link is followed.
+        """
+        self.check(path, force)
+        target = Path(os.path.realpath(path))
+        with ExitStack() as stack:
+            with _explained(path):
+                target.parent.mkdir(parents=True, exist_ok=True)
+                recover(target)
+                with _locked(target.parent):
+                    was_ours = self._marks(target)
+                    work = (
+                        target if target.exists() else target.parent
+                    ) / f".gdde-{uuid.uuid4().hex}"
+                    stack.callback(_discard, work)
+                    (new := work / "new").mkdir(parents=True)
+                    stack.enter_context(_locked(work))  # tells `recover` that we are alive
+            if isinstance(self.marker, str):
+                (new / self.marker).touch()
+            with _explained(path, only=_NO_ROOM):
+                yield new
+            with _explained(path):
+                for file in filter(Path.is_file, new.rglob("*")):
+                    with file.open("rb+") as written:  # some disks say only now that they are full
+                        os.fsync(written.fileno())
+                recover(target)
+                # Files added to a folder of ours meanwhile are kept, and no reason to lose the run.
+                self.check(path, force or was_ours)
+                with _locked(target.parent):
+                    if not target.exists():
+                        os.rename(new, target)
+                        return
+                    work = work.rename(target / work.name)  # where `recover` would look for it
+                    try:
+                        self._replace_files(work, target)
+                    finally:
+                        _roll_back(work, target)
+                        _discard(work)
+
+    def _contents(self, folder: Path, within: Path = Path()) -> Iterator[tuple[Path, bool]]:
+        """The relative paths in `folder`, and whether each is owned."""
+        for entry in (folder / within).iterdir():
+            name = (within / entry.name).as_posix()
+            rules = [rule for rule in self.owned if rule.count("/") == name.count("/")]
+            if name == self.marker or any(fnmatchcase(name, rule) for rule in rules):
+                yield Path(name), True
+            elif _is_folder(entry) and any(rule.startswith(f"{name}/") for rule in self.owned):
+                yield from self._contents(folder, Path(name))
+            elif not entry.match(_WORK):
+                yield Path(name), False
+
+    def _marks(self, folder: Path) -> bool:
+        if any(folder.glob(f"{_WORK}/old")):  # a killed writer had taken the marker out
+            return True
+        return self.marker(folder) if callable(self.marker) else (folder / self.marker).is_file()
+
+    def _replace_files(self, work: Path, target: Path) -> None:
+        """In steps that `_roll_back` can undo."""
+        ours = {name for name, owned in self._contents(target) if owned}
+        incoming = _units(work / "new", target)
+        outgoing = ours | {name for name in incoming if os.path.lexists(target / name)}
+        if barred := [target / name for name in outgoing - ours if (target / name).is_dir()]:
+            raise InputError(f"{barred[0]} is in the way, and is not ours to remove. Move it.")
+        (work / "old").mkdir()
+        # The marker leaves first and arrives last, so a mixture never looks like a finished folder.
+        for name in sorted(outgoing, key=lambda name: str(name) != self.marker):
+            _move(target / name, work / "old" / name)
+        (work / "incoming").write_bytes(b"\0".join(map(bytes, incoming)))
+        for name in sorted(incoming, key=lambda name: str(name) == self.marker):
+            _move(work / "new" / name, target / name)
+        os.rename(work / "old", work / "replaced")
+        for name in {name.parent for name in outgoing} - {Path()}:
+            with suppress(OSError):
+                (target / name).rmdir()
 
 
-def _contents(
-    folder: Path, owned: Collection[str], marker: Marker, within: Path = Path()
-) -> tuple[list[Path], list[Path]]:
-    """The relative paths in `folder` that are owned, and the others."""
-    ours, others = [], []
-    for entry in (folder / within).iterdir():
-        name = (within / entry.name).as_posix()
-        if _WORK.fullmatch(entry.name):
-            continue
-        if name == marker or name in owned or any(_matches(name, rule) for rule in owned):
-            ours.append(Path(name))
-        elif _is_folder(entry) and any(rule.startswith(f"{name}/") for rule in owned):
-            inner = _contents(folder, owned, marker, Path(name))
-            ours += inner[0]
-            others += inner[1]
-        else:
-            others.append(Path(name))
-    return ours, others
-
-
-def _is_marked(folder: Path, marker: Marker) -> bool:
-    if any(folder.glob(".gdde-*/old")):  # a killed writer had taken the marker out
-        return True
-    return folder.is_dir() and (marker(folder) if callable(marker) else (folder / marker).is_file())
-
-
-def _matches(name: str, rule: str) -> bool:
-    return name.count("/") == rule.count("/") and fnmatchcase(name, rule)
+def recover(target: Path) -> None:
+    """Undo and clear away what killed writers left in and beside `target`."""
+    with _locked(target.parent):
+        for work in filter(_is_folder, [*target.parent.glob(_WORK), *target.glob(_WORK)]):
+            with _locked(work, wait=False) as abandoned:
+                if abandoned:
+                    _roll_back(work, work.parent)
+                    _discard(work)
 
 
 def _is_folder(path: Path) -> bool:
     return path.is_dir() and not path.is_symlink()
-
-
-def _can_swap(target: Path) -> bool:
-    """Whether the folder itself may be replaced: not under our feet, nor a mount point."""
-    if not target.exists():
-        return True
-    here = Path.cwd().is_relative_to(target)
-    return not here and not os.path.ismount(target) and os.access(target.parent, os.W_OK)
-
-
-def _publish(work: Path, target: Path, owned: Collection[str], marker: Marker) -> None:
-    new = work / "new"
-    if not target.exists():
-        os.rename(new, target)
-        return
-    ours, others = _contents(target, owned, marker)
-    if work.parent != target:
-        if not others and not any(target.glob(".gdde-" + "?" * 32)):
-            shutil.copymode(target, new)
-            if _exchange(new, target):
-                return
-        work = Path(shutil.move(work, target))  # where `_recover` would look for it
-    try:
-        _replace_files(work, target, ours, marker)
-    finally:
-        _roll_back(work, target)
-        _discard(work)
-
-
-def _exchange(one: Path, other: Path) -> bool:
-    """Swap two folders in one step, where the system can."""
-    here, swap = -100, 2  # AT_FDCWD; RENAME_EXCHANGE on Linux, and RENAME_SWAP on macOS
-    if sys.platform == "darwin":
-        return bool(ctypes.CDLL(None).renamex_np(bytes(one), bytes(other), swap) == 0)
-    call = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
-    return call is not None and call(here, bytes(one), here, bytes(other), swap) == 0
-
-
-def _replace_files(work: Path, target: Path, ours: list[Path], marker: Marker) -> None:
-    """Change a folder that must stay in place, in steps that `_roll_back` can undo."""
-    incoming = _units(work / "new", target)
-    outgoing = {*ours, *(name for name in incoming if os.path.lexists(target / name))}
-    for name in outgoing - {*ours}:
-        if (target / name).is_dir():
-            raise InputError(f"{target / name} is in the way, and is not ours to remove. Move it.")
-    (work / "incoming").write_bytes(b"\0".join(map(bytes, incoming)))
-    (work / "old").mkdir()
-    # The marker leaves first and arrives last, so a mixture never looks like a finished folder.
-    for name in sorted(outgoing, key=lambda name: (str(name) != marker, name)):
-        if os.path.lexists(target / name):
-            _move(target / name, work / "old" / name)
-    (work / "emptied").touch()
-    for name in sorted(incoming, key=lambda name: str(name) == marker):
-        _move(work / "new" / name, target / name)
-    os.rename(work / "old", work / "replaced")
-    for name in outgoing:
-        if name.parent != Path():
-            with suppress(OSError):
-                (target / name.parent).rmdir()
 
 
 def _units(source: Path, target: Path) -> list[Path]:
@@ -221,40 +172,19 @@ def _roll_back(work: Path, target: Path) -> None:
     """Put back what an unfinished `_replace_files` took out."""
     if not (work / "old").is_dir():
         return
-    if (work / "emptied").exists():
+    if (work / "incoming").exists():
         for name in map(os.fsdecode, filter(None, (work / "incoming").read_bytes().split(b"\0"))):
             if not os.path.lexists(work / "new" / name) and os.path.lexists(target / name):
                 _move(target / name, work / "new" / name)
-        (work / "emptied").unlink()
+        (work / "incoming").unlink()
     for unit in _units(work / "old", target):
         _move(work / "old" / unit, target / unit)
     shutil.rmtree(work / "old")
 
 
-def _recover(target: Path) -> None:
-    """Undo and clear away what killed writers left in and beside `target`."""
-    for work in [*target.parent.glob(".gdde-*"), *target.glob(".gdde-*")]:
-        if _WORK.fullmatch(work.name) and _is_folder(work):
-            with _locked(work, wait=False) as abandoned:
-                if abandoned:
-                    if work.parent == target:
-                        _roll_back(work, target)
-                    _discard(work)
-
-
 def _discard(work: Path) -> None:
     if not (work / "old").exists():  # else it holds the only copy of an earlier run
         shutil.rmtree(work, ignore_errors=True)
-
-
-def _flush(path: Path) -> None:
-    """Some file systems report a full disk only now."""
-    if path.is_file():
-        descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
 
 
 @contextmanager
@@ -273,23 +203,7 @@ def _locked(folder: Path, wait: bool = True) -> Iterator[bool]:
 
 
 @contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C and SIGTERM back until the block ends."""
-    caught: list[int] = []
-    main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if main else ()
-    before = {n: signal.signal(n, lambda number, _: caught.append(number)) for n in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-        if caught:
-            signal.raise_signal(caught[0])
-
-
-@contextmanager
-def _explained(path: str | Path, only: Collection[int] | None = None) -> Iterator[None]:
+def _explained(path: Place, only: Collection[int] | None = None) -> Iterator[None]:
     try:
         yield
     except OSError as error:

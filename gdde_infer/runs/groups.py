@@ -1,8 +1,12 @@
 """Draws as the groups that ArviZ expects, in memory and in a netCDF file."""
 
 import io
+import tempfile
+import warnings
 from collections.abc import Mapping
+from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -27,10 +31,10 @@ def dataset(
     return xr.Dataset(arrays, coords)
 
 
-def write_groups(path: Path, groups: Mapping[str, xr.Dataset]) -> None:
+def as_netcdf(groups: Mapping[str, xr.Dataset]) -> memoryview:
     buffer = io.BytesIO()  # HDF5 does not survive a full disk gracefully
     xr.DataTree.from_dict(dict(groups)).to_netcdf(buffer, engine="h5netcdf")
-    path.write_bytes(buffer.getbuffer())
+    return buffer.getbuffer()
 
 
 def read_groups(path: Path) -> dict[str, xr.Dataset]:
@@ -42,3 +46,18 @@ def read_groups(path: Path) -> dict[str, xr.Dataset]:
     except (OSError, ValueError, LookupError, RuntimeError, AttributeError) as error:
         problem = "is damaged, or is not a netCDF file" if path.exists() else "is missing"
         raise InputError(f"{path} {problem}. Run the fit again.") from error
+
+
+def to_arviz(groups: Mapping[str, Any]) -> Any:
+    """What the installed ArviZ works on: an InferenceData in 0.23, and a DataTree in 1.x."""
+    if not metadata.version("arviz").startswith("0."):
+        return xr.DataTree.from_dict(dict(groups))
+    # On import it announces 1.x, which is served above, and notes the day in the home folder,
+    # which may be read-only.
+    from unittest.mock import patch
+
+    with tempfile.TemporaryDirectory() as day, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        with patch("platformdirs.user_cache_dir", return_value=day):
+            import arviz
+    return arviz.InferenceData(**groups)

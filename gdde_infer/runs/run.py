@@ -1,39 +1,31 @@
 """A finished fit, in memory and as a folder."""
 
 import json
+import platform
 from dataclasses import dataclass
-from functools import cached_property
-from os import PathLike
+from importlib import metadata
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 import xarray as xr
 
+from gdde_infer import __version__
 from gdde_infer.errors import InputError
-from gdde_infer.models.outbreak.analysis import Analysis
-from gdde_infer.runs.folders import check_destination, whole_folder
-from gdde_infer.runs.groups import read_groups, write_groups
-from gdde_infer.sampling.diagnostics import to_arviz
+from gdde_infer.runs.folders import Folder, Place, recover
+from gdde_infer.runs.groups import as_netcdf, read_groups, to_arviz
 from gdde_infer.sampling.findings import Finding, Verdict, as_html, as_text
 
 FORMAT_VERSION = 1
 MARKER = "run.json"
+FILES = ("posterior.nc", "summary.csv", "model.stan")
 # An earlier run's report goes with it, so that no page describes draws that are gone.
-OWNED = (
-    MARKER,
-    "posterior.nc",
-    "summary.csv",
-    "model.stan",
-    "forecast.csv",
-    "report.html",
-    "figures/*.png",
-    "figures/*.pdf",
-)
+RUN = Folder(MARKER, (*FILES, "forecast.csv", "report.html", "figures/*.png", "figures/*.pdf"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Run:
+class SavedRun:
     """The result of a fit. It holds all that its report needs."""
 
     summary: pd.DataFrame
@@ -54,20 +46,14 @@ class Run:
     def posterior(self) -> xr.Dataset:
         return self.groups["posterior"]
 
-    @cached_property
-    def analysis(self) -> Analysis | None:
-        """None for a Stan program of the user's own."""
-        saved = self.record["analysis"]
-        return None if saved is None else Analysis.from_dict(saved)
-
     def to_arviz(self) -> Any:
         """An InferenceData under ArviZ 0.x, and a DataTree from 1.0."""
         return to_arviz(self.groups)
 
-    def save(self, out: str | PathLike[str], *, force: bool = False) -> None:
+    def save(self, out: Place, *, force: bool = False) -> None:
         """Write the run's folder, whole or not at all."""
-        with whole_folder(Path(out), OWNED, marker=MARKER, force=force) as folder:
-            write_groups(folder / "posterior.nc", self.groups)
+        with RUN.whole(out, force) as folder:
+            (folder / "posterior.nc").write_bytes(as_netcdf(self.groups))
             self.summary.to_csv(folder / "summary.csv")
             if self.forecast is not None:
                 self.forecast.to_csv(folder / "forecast.csv", index=False)
@@ -89,8 +75,7 @@ class Run:
         ).replace("nan", "")
 
 
-def check_run_destination(out: str | PathLike[str], force: bool) -> None:
-    check_destination(Path(out), OWNED, marker=MARKER, force=force)
+Saved = TypeVar("Saved", bound=SavedRun)
 
 
 def read_summary(path: Path) -> pd.DataFrame:
@@ -99,10 +84,10 @@ def read_summary(path: Path) -> pd.DataFrame:
     return text.replace("", "nan").astype(float)
 
 
-def load_run(folder: str | PathLike[str]) -> Run:
-    """Open a run that `gdde fit` or `Run.save` wrote, in this release or an earlier one."""
+def read_run(folder: Place, cls: type[Saved]) -> Saved:
     folder = Path(folder)
-    path = folder / MARKER
+    if not (path := folder / MARKER).is_file():
+        recover(folder)  # a writer may have been killed as it replaced the run
     if not path.is_file():
         raise InputError(f"{folder} holds no {MARKER}. Give the folder that `gdde fit --out` made.")
     try:
@@ -121,10 +106,16 @@ def load_run(folder: str | PathLike[str]) -> Run:
         path = folder / "forecast.csv"
         forecast = pd.read_csv(path) if path.exists() else None
         path = folder / "posterior.nc"
-        return Run(summary, read_groups(path), program, record, forecast)
+        return cls(summary, read_groups(path), program, record, forecast)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(
             f"{path} is missing or damaged ({error}). Restore it, or fit again."
         ) from None
+
+
+def versions() -> dict[str, str]:
+    libraries = filter(find_spec, ("numpy", "scipy", "arviz", "arviz_stats", "stanli", "cmdstanpy"))
+    ours = {"gdde-infer": __version__, "python": platform.python_version()}
+    return ours | {name: metadata.version(name) for name in libraries}

@@ -1,9 +1,8 @@
-"""R-hat, ESS, E-BFMI and Pareto smoothing: every call into ArviZ, whose 0.23 and 1.x differ."""
+"""R-hat, ESS, E-BFMI and Pareto smoothing, from ArviZ.
 
-import functools
-import tempfile
-import warnings
-from collections.abc import Mapping
+Its `arviz_stats` has one interface on every Python that we support, and loads no plotting library.
+"""
+
 from contextlib import suppress
 from typing import Any
 
@@ -16,28 +15,10 @@ from gdde_infer.arrays import Array
 FLAT = 1e-8  # log ratios that span less than this are equal, and have no tail to fit
 
 
-@functools.cache
 def load_arviz() -> Any:
-    # 0.23 announces the 1.x series, which this file already serves.
-    warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
-    try:
-        import arviz
-    except OSError:  # it notes the day of that notice in the home folder, which may be read-only
-        from unittest.mock import patch
+    from arviz_stats.base import array_stats  # slow, so a fit does this while it samples
 
-        with tempfile.TemporaryDirectory() as day, patch("platformdirs.user_cache_dir") as folder:
-            folder.return_value = day
-            import arviz
-    return arviz
-
-
-def to_arviz(groups: Mapping[str, Any]) -> Any:
-    """What the installed ArviZ works on: an InferenceData in 0.23, and a DataTree in 1.x."""
-    import xarray
-
-    if load_arviz().__version__.startswith("0."):
-        return load_arviz().InferenceData(**groups)
-    return xarray.DataTree.from_dict(dict(groups))
+    return array_stats
 
 
 def convergence(draws: ArrayLike) -> tuple[float, float, float]:
@@ -72,18 +53,10 @@ def psis(log_ratios: ArrayLike, efficiency: float = 1.0) -> tuple[Array, float]:
     span = np.ptp(np.sort(ratios, axis=None)[-int(min(ratios.size / 5, 3 * ratios.size**0.5)) :])
     if span > FLAT:
         with suppress(ValueError), np.errstate(all="ignore"):  # the result is checked below
-            log_weights, k = _smooth(ratios.flatten(), efficiency)
+            log_weights, k = load_arviz().psislw(-ratios.ravel(), efficiency)  # it negates them
             if np.isfinite(k) and not np.isnan(log_weights).any():
                 return np.exp(log_weights).reshape(ratios.shape), float(k)
     return softmax(ratios), 0.0 if span < np.log(2) else np.inf
-
-
-def _smooth(log_ratios: Array, efficiency: float) -> tuple[Array, float]:
-    if load_arviz().__version__.startswith("0."):
-        return load_arviz().psislw(log_ratios, reff=efficiency)
-    from arviz_stats.base import array_stats
-
-    return array_stats.psislw(-log_ratios, r_eff=efficiency)  # it takes log likelihoods
 
 
 def leave_one_out(log_lik: Array) -> tuple[Array, Array]:

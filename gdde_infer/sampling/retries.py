@@ -2,90 +2,62 @@
 
 import time
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gdde_infer.arrays import Array
-from gdde_infer.engines import Draws, Progress, Sampling, StanModel
-from gdde_infer.models.outbreak.keys.sections import SamplerSettings
-from gdde_infer.models.outbreak.results.estimates import flat
+from gdde_infer.engines.interface import Draws, Sampling, StanModel
 from gdde_infer.sampling.diagnostics import convergence
-from gdde_infer.sampling.modes import Mode
+from gdde_infer.sampling.modes import Mode, rivals
+from gdde_infer.sampling.summary import flat
+from gdde_infer.settings.common import SamplerSettings
 
-Bars = Callable[[str], AbstractContextManager[Progress | None]]  # takes the bars' label
 Derive = Callable[[Mapping[str, Array]], Mapping[str, Array]]  # from draws laid end to end
 
-RIVAL_MASS = 0.01  # a second mode with this share of the first one's mass gets a chain
 SMALL = 10  # up to this many parameters, the curvature at the mode is metric enough
 WARMUP = 100  # only the step size is left to learn
 
 
-@dataclass(frozen=True)
-class Sampled:
+class Sampled(NamedTuple):
     draws: Draws
     attempts: list[dict[str, Any]]  # the settings and outcome of each, for the record
     finished: float  # on the performance counter
 
-    @property
-    def max_treedepth(self) -> int:
-        return int(self.attempts[-1]["max_treedepth"])
-
-
-def no_bars(label: str) -> AbstractContextManager[None]:
-    return nullcontext()
-
-
-def rivals(modes: list[Mode]) -> list[Mode]:
-    """The modes that hold enough mass to matter, the first included."""
-    return [m for m in modes if m.log_mass > modes[0].log_mass + np.log(RIVAL_MASS)]
-
 
 def sample(
-    sampler: StanModel,
+    model: StanModel,
     modes: list[Mode],
     settings: SamplerSettings,
     rng: np.random.Generator,
-    bars: Bars,
-    cores: int | None = None,
-    derive: Derive = lambda variables: {},
+    derive: Derive,
+    progress: bool,
 ) -> Sampled:
     """A setting that the user gave is never changed. What `derive` gives must mix too."""
-    local, homes = sampler.in_process, rivals(modes)
+    homes, size = rivals(modes)[: settings.chains], len(modes[0].covariance)
+    shares = np.array_split(range(settings.chains), len(homes))
+    starts = (model.near(*home, rng, len(share)) for home, share in zip(homes, shares, strict=True))
     plan = Sampling(
-        chains=settings.chains,
+        inits=[start for some in starts for start in some],
         draws=settings.draws,
         warmup=WARMUP if settings.warmup is None else settings.warmup,
-        seed=settings.seed,
-        inits=np.vstack(
-            [
-                homes[c % len(homes)].sample(local.log_density, rng, 1)
-                for c in range(settings.chains)
-            ]
-        ),
         inv_metric=modes[0].covariance,
-        metric="dense_e",
-        adapt_metric=(settings.warmup or 0) >= 150,
         step_size=0.5,
         # With more parameters there are more corners, and a refit costs more than shorter steps.
-        adapt_delta=settings.adapt_delta or (0.8 if local.dimension <= 6 else 0.9),
+        adapt_delta=settings.adapt_delta or (0.8 if size <= 6 else 0.9),
         # Long trajectories mean a poor metric, and learning a better one is cheaper than going on.
-        max_treedepth=settings.max_treedepth or (6 if local.dimension <= SMALL else 8),
-        cores=cores,
+        max_treedepth=settings.max_treedepth or (6 if size <= SMALL else 8),
     )
 
     def run(title: str, plan: Sampling) -> Draws:
-        with bars(title) as progress:
-            return sampler.sample(plan, progress)
+        return model.sample(plan, title if progress else None)
 
-    if local.dimension > SMALL and not plan.adapt_metric:
+    if size > SMALL and plan.warmup < 150:  # a longer warm-up learns the metric itself
         for depth in (6, 7):
-            pilot = replace(
-                plan, warmup=60, draws=max(100, 400 // plan.chains), max_treedepth=depth
-            )
-            plan = _learn(plan, run("Pilot chain", pilot), local, rng)
+            length = max(100, 400 // settings.chains)
+            pilot = replace(plan, warmup=60, draws=length, max_treedepth=depth)
+            plan = _learn(plan, run("Pilot chain", pilot), model)
 
     attempts: list[dict[str, Any]] = []
     thin = 1
@@ -96,7 +68,7 @@ def sample(
         divergences = int(draws.stats["diverging"].sum())
         deep = np.mean(draws.stats["tree_depth"] >= plan.max_treedepth) > 0.01
         cut_short = deep and not attempts and settings.max_treedepth is None
-        mixed = not cut_short and _mixed(draws, local, derive)
+        mixed = not cut_short and _mixed(draws, model, derive)
         attempts.append(
             {
                 "warmup": plan.warmup,
@@ -109,14 +81,14 @@ def sample(
         )
         stuck = settings.adapt_delta is not None or plan.adapt_delta >= 0.99
         # Chains in separate modes will not mix however long they run.
-        settled = mixed or (len(homes) > 1 and not cut_short)
+        settled = mixed or (len(rivals(modes)) > 1 and not cut_short)
         if len(attempts) == 3 or (settled and (stuck or not divergences)):
             return Sampled(draws, attempts, finished)
         if len(attempts) == 2 and not mixed:
             thin = 3
         delta = (0.95, 0.99)[len(attempts) - 1] if divergences else 0.9
         plan = replace(
-            _learn(plan, draws, local, rng),
+            _learn(plan, draws, model),
             adapt_delta=settings.adapt_delta or max(delta, plan.adapt_delta),
             max_treedepth=settings.max_treedepth or 10,
         )
@@ -140,34 +112,25 @@ def _mixed(draws: Draws, model: StanModel, derive: Derive) -> bool:
     return True
 
 
-def _learn(plan: Sampling, draws: Draws, model: StanModel, rng: np.random.Generator) -> Sampling:
+def _learn(plan: Sampling, draws: Draws, model: StanModel) -> Sampling:
     """The next plan starts where these chains ended, with their covariance as its metric."""
     chains, length = draws.stats["lp"].shape
     kept = np.linspace(0, length - 1, min(length, 500)).astype(int)
-
-    def position(chain: int, k: int) -> Array:
-        return model.unconstrain({n: draws.variables[n][chain, k] for n in model.parameter_names})
-
-    positions = np.array([[position(chain, k) for k in kept] for chain in range(chains)])
-    centred = (positions - positions.mean(axis=1, keepdims=True)).reshape(-1, model.dimension)
+    positions = np.array([[draws.position(chain, k) for k in kept] for chain in range(chains)])
+    centred = np.vstack(positions - positions.mean(axis=1, keepdims=True))
     # A few imaginary draws from the old metric keep the new one positive definite.
-    weight = model.dimension / 4
+    weight = centred.shape[1] / 4
     assert plan.inv_metric is not None
     metric = (centred.T @ centred + weight * plan.inv_metric) / (len(centred) + weight)
-    return replace(
-        plan,
-        inits=positions[:, -1],
-        inv_metric=(metric + metric.T) / 2,
-        seed=int(rng.integers(2**31)),
-    )
+    own = {name: x for name, x in draws.variables.items() if name in model.parameter_names}
+    ends = [{name: x[chain, -1] for name, x in own.items()} for chain in range(chains)]
+    return replace(plan, inits=ends, inv_metric=metric)
 
 
 def _thinned(draws: Draws, thin: int) -> Draws:
-    if thin == 1:
-        return draws
     stats = {name: values[:, ::thin] for name, values in draws.stats.items()}
     # A divergence counts even where its own draw is thinned away.
     diverging = draws.stats["diverging"]
     stats["diverging"] = diverging.reshape(len(diverging), -1, thin).max(axis=2)
     variables = {name: values[:, ::thin] for name, values in draws.variables.items()}
-    return replace(draws, variables=variables, stats=stats)
+    return Draws(variables, stats, lambda chain, k: draws.position(chain, k * thin))

@@ -5,18 +5,21 @@ import re
 import tomllib
 import typing
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from gdde_infer import limits
 from gdde_infer.errors import InputError
-from gdde_infer.models.outbreak.keys.sections import Section, Settings
 from gdde_infer.notes import did_you_mean, listed, quoted
-from gdde_infer.tables.files import decode, read_bytes
+from gdde_infer.sections import Section
+from gdde_infer.settings.common import FileSettings
+from gdde_infer.tables.files import decode, locate, read_bytes
 
-Source = str | os.PathLike[str] | Mapping[str, Any] | Settings
+Source = str | os.PathLike[str] | Mapping[str, Any] | FileSettings
+Schema = TypeVar("Schema", bound=FileSettings)
 Overrides = Sequence[str] | Mapping[str, Any]
 
 # In "data\new.csv" the backslash parts folders, where TOML would read an escape.
@@ -26,49 +29,53 @@ _WINDOWS_PATH = re.compile(
 )
 
 
-def load_settings(source: Source, set: Overrides = ()) -> Settings:
+@dataclass(frozen=True)
+class Document:
+    """An analysis file with its overrides, before a kind of model has checked its keys."""
+
+    values: dict[str, Any]
+    folder: Path = Path()  # where its relative paths start
+    prefix: str = ""  # of its errors
+
+    def settings(self, schema: type[Schema]) -> Schema:
+        try:
+            return schema.model_validate(self.values)
+        except ValidationError as error:
+            problems = dict.fromkeys(_explain(problem, schema) for problem in error.errors()[:10])
+            raise InputError(self.prefix + "\n".join(problems)) from None
+
+
+def read_document(source: Source, set: Overrides = ()) -> Document:
     """Read an analysis file, or a mapping like one, without opening its tables.
 
     `set` holds "section.key=value" items. An empty value, or None in a mapping, removes the key.
     """
-    prefix = ""
-    if isinstance(source, Settings):
+    if isinstance(source, FileSettings):
         source = source.model_dump(exclude_unset=True)
     try:
         if isinstance(source, Mapping):
-            values = _copy(source)
+            document = Document(_copy(source))
         else:
-            values, prefix = _read(Path(source)), f"{source}: "
+            document = Document(_read(Path(source)), Path(source).parent, f"{source}: ")
         for keys, value in _overrides(set):
-            _assign(values, keys, value)
+            _assign(document.values, keys, value)
     except RecursionError:
         raise InputError("The settings are nested too deeply to be an analysis file.") from None
-    model = values.get("model")
+    model = document.values.get("model")
     if isinstance(model, dict) and isinstance(model.get("templates"), str | os.PathLike):
         # Settings outlive their file, so this folder must be found without it.
-        model["templates"] = os.path.abspath(locate(folder_of(source), model["templates"]))
-    try:
-        return Settings.model_validate(values)
-    except ValidationError as error:
-        problems = list(dict.fromkeys(_explain(problem) for problem in error.errors()[:10]))
-        raise InputError(prefix + "\n".join(problems)) from None
+        model["templates"] = os.path.abspath(locate(document.folder, model["templates"]))
+    return document
 
 
-def folder_of(source: Source) -> Path:
-    """Where the relative paths of an analysis start."""
-    return Path() if isinstance(source, Mapping | Settings) else Path(source).parent
+def changed(settings: Schema, set: Overrides) -> Schema:
+    return read_document(settings, set).settings(type(settings))
 
 
-def locate(folder: Path, written: str | os.PathLike[str]) -> Path:
-    path = folder / os.path.expanduser(written)
-    portable = folder / str(written).replace("\\", "/")
-    return portable if not os.path.exists(path) and os.path.exists(portable) else path
-
-
-def section_types() -> dict[str, type[Section]]:
+def section_types(schema: type[FileSettings]) -> dict[str, type[Section]]:
     return {
         name: kind
-        for name, field in Settings.model_fields.items()
+        for name, field in schema.model_fields.items()
         for kind in (field.annotation, *typing.get_args(field.annotation))
         if isinstance(kind, type) and not typing.get_origin(kind) and issubclass(kind, Section)
     }
@@ -86,7 +93,7 @@ def _read(path: Path) -> dict[str, Any]:
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls"):
         raise InputError(
             f"{path} is a table, not an analysis file. `gdde init DIR` writes an analysis file; "
-            "name the table there, as cases.file."
+            "name the table there, as its section's file."
         )
     data = read_bytes(path, limits.ANALYSIS_BYTES, "An analysis file holds only settings.")
     text, guess = decode(data, str(path))
@@ -157,10 +164,10 @@ def _assign(values: dict[str, Any], keys: list[str], value: Any) -> None:
         values[keys[-1]] = _copy(value) if isinstance(value, Mapping) else value
 
 
-def _explain(problem: Mapping[str, Any]) -> str:
+def _explain(problem: Mapping[str, Any], schema: type[FileSettings]) -> str:
     keys = [key for key in problem["loc"] if isinstance(key, str)]
     if problem["type"] == "extra_forbidden":
-        return _unknown(keys)
+        return _unknown(keys, schema)
     name, value = ".".join(keys), problem["input"]
     message = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
     if problem["type"] in ("model_type", "dict_type"):
@@ -174,10 +181,10 @@ def _explain(problem: Mapping[str, Any]) -> str:
     return f"{name}{shown}: {message}.{hint}"
 
 
-def _unknown(keys: list[str]) -> str:
-    sections = section_types()
+def _unknown(keys: list[str], schema: type[FileSettings]) -> str:
+    sections = section_types(schema)
     key = keys[-1]
-    known = list(sections[keys[0]].model_fields if len(keys) > 1 else Settings.model_fields)
+    known = list(sections[keys[0]].model_fields if len(keys) > 1 else schema.model_fields)
     homes = [f"[{name}]" for name, kind in sections.items() if key in kind.model_fields]
     hint = f" It belongs under {' or '.join(homes)}." if homes else did_you_mean(key, known)
     kind = "key" if len(keys) > 1 or homes else "section"

@@ -1,130 +1,68 @@
-"""The distributions that a prior may have, with Stan's names and argument order."""
+"""The distributions that a prior may have, with Stan's names and argument order.
+
+They rest on scipy.special, since importing scipy.stats would double the time to read a file.
+"""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gdde_infer.arrays import Array
 
 
-@dataclass(frozen=True)
-class Family:
-    """`tail(x, upper, *arguments)` is the mass below x, or above it; `inverse` undoes it.
+class Law(NamedTuple):
+    """((x - location) / scale) ** power has a standard distribution; with `log`, log x is x."""
 
-    Having both tails keeps a truncation far out in either of them accurate.
-    """
+    standard: str  # SciPy's name for its CDF
+    shapes: tuple[float, ...] = ()
+    location: float = 0.0
+    scale: float = 1.0
+    power: float = 1.0
+    log: bool = False
 
-    arguments: tuple[str, ...]
-    positive: tuple[str, ...]
-    support: Callable[..., tuple[float, float]]
-    tail: Callable[..., Array]
-    inverse: Callable[..., Array]
+    def tail(self, x: Array, upper: bool) -> Array:
+        """The mass below x, or above it: with both, a truncation far out in either is accurate."""
+        z = (((np.log(x) if self.log else x) - self.location) / self.scale) ** self.power
+        if self.standard.endswith("inc"):
+            return self._special("c" * (upper != (self.power < 0)), z)
+        return self._special("", -z if upper else z)
 
+    def inverse(self, p: Array, upper: bool) -> Array:
+        if self.standard.endswith("inc"):
+            z = self._special("c" * (upper != (self.power < 0)) + "inv", p) ** (1 / self.power)
+        else:  # symmetric; the ends of stdtrit have the wrong sign
+            z = np.where(p % 1, self._special("it" if self.shapes else "i", p), np.inf)
+            z = np.copysign(z, 0.5 - p if upper else p - 0.5)
+        return (np.exp if self.log else np.asarray)(self.location + self.scale * z)
 
-def _special() -> Any:
-    from scipy import special  # slow to import, and most commands need none of it
+    def _special(self, suffix: str, x: Array) -> Any:
+        from scipy import special
 
-    return special
-
-
-def _sign(upper: bool) -> int:
-    return -1 if upper else 1
-
-
-def _normal(x: Array, upper: bool, mu: float, sigma: float) -> Array:
-    return _special().ndtr(_sign(upper) * (x - mu) / sigma)
-
-
-def _normal_inverse(p: Array, upper: bool, mu: float, sigma: float) -> Array:
-    return mu + _sign(upper) * sigma * _special().ndtri(p)
-
-
-def _student(x: Array, upper: bool, nu: float, mu: float, sigma: float) -> Array:
-    return _special().stdtr(nu, _sign(upper) * (x - mu) / sigma)
+        return getattr(special, self.standard + suffix)(*self.shapes, x)
 
 
-def _student_inverse(p: Array, upper: bool, nu: float, mu: float, sigma: float) -> Array:
-    standard = np.where(p <= 0, -np.inf, np.where(p >= 1, np.inf, _special().stdtrit(nu, p)))
-    return mu + _sign(upper) * sigma * standard
-
-
-def _gamma(x: Array, upper: bool, shape: float, rate: float) -> Array:
-    return (_special().gammaincc if upper else _special().gammainc)(shape, rate * x)
-
-
-def _gamma_inverse(p: Array, upper: bool, shape: float, rate: float) -> Array:
-    return (_special().gammainccinv if upper else _special().gammaincinv)(shape, p) / rate
-
-
-def _weibull(x: Array, upper: bool, shape: float, scale: float) -> Array:
-    hazard = (x / scale) ** shape
-    return np.exp(-hazard) if upper else -np.expm1(-hazard)
-
-
-def _weibull_inverse(p: Array, upper: bool, shape: float, scale: float) -> Array:
-    return scale * (-np.log(p) if upper else -np.log1p(-p)) ** (1 / shape)
-
-
-def _beta(x: Array, upper: bool, a: float, b: float) -> Array:
-    return (_special().betaincc if upper else _special().betainc)(a, b, x)
-
-
-def _beta_inverse(p: Array, upper: bool, a: float, b: float) -> Array:
-    return (_special().betainccinv if upper else _special().betaincinv)(a, b, p)
+class Family(NamedTuple):
+    arguments: str
+    law: Callable[..., Law]
+    support: Callable[..., tuple[float, float]] = lambda *_: (0.0, math.inf)
 
 
 def _real(*_: float) -> tuple[float, float]:
     return -math.inf, math.inf
 
 
-def _positive(*_: float) -> tuple[float, float]:
-    return 0.0, math.inf
-
-
+SIGNED = ("mu", "lower", "upper")  # every other argument is positive
 FAMILIES = {
-    "normal": Family(("mu", "sigma"), ("sigma",), _real, _normal, _normal_inverse),
-    "lognormal": Family(
-        ("mu", "sigma"),
-        ("sigma",),
-        _positive,
-        lambda x, upper, *a: _normal(np.log(x), upper, *a),
-        lambda p, upper, *a: np.exp(_normal_inverse(p, upper, *a)),
-    ),
-    "gamma": Family(("shape", "rate"), ("shape", "rate"), _positive, _gamma, _gamma_inverse),
-    "inv_gamma": Family(
-        ("shape", "scale"),
-        ("shape", "scale"),
-        _positive,
-        lambda x, upper, *a: _gamma(1 / x, not upper, *a),
-        lambda p, upper, *a: 1 / _gamma_inverse(p, not upper, *a),
-    ),
-    "exponential": Family(
-        ("rate",),
-        ("rate",),
-        _positive,
-        lambda x, upper, rate: _weibull(x, upper, 1, 1 / rate),
-        lambda p, upper, rate: _weibull_inverse(p, upper, 1, 1 / rate),
-    ),
-    "beta": Family(("a", "b"), ("a", "b"), lambda *_: (0.0, 1.0), _beta, _beta_inverse),
-    "uniform": Family(
-        ("lower", "upper"),
-        (),
-        lambda a, b: (a, b),
-        lambda x, upper, a, b: (b - x if upper else x - a) / (b - a),
-        lambda p, upper, a, b: b - p * (b - a) if upper else a + p * (b - a),
-    ),
-    "student_t": Family(("nu", "mu", "sigma"), ("nu", "sigma"), _real, _student, _student_inverse),
-    "cauchy": Family(
-        ("mu", "sigma"),
-        ("sigma",),
-        _real,
-        lambda x, upper, *a: _student(x, upper, 1, *a),
-        lambda p, upper, *a: _student_inverse(p, upper, 1, *a),
-    ),
-    "weibull": Family(
-        ("shape", "scale"), ("shape", "scale"), _positive, _weibull, _weibull_inverse
-    ),
+    "normal": Family("mu, sigma", lambda mu, sigma: Law("ndtr", (), mu, sigma), _real),
+    "lognormal": Family("mu, sigma", lambda mu, sigma: Law("ndtr", (), mu, sigma, log=True)),
+    "gamma": Family("shape, rate", lambda shape, rate: Law("gammainc", (shape,), 0, 1 / rate)),
+    "inv_gamma": Family("shape, scale", lambda k, scale: Law("gammainc", (k,), 0, scale, -1)),
+    "exponential": Family("rate", lambda rate: Law("gammainc", (1,), 0, 1 / rate)),
+    "beta": Family("a, b", lambda a, b: Law("betainc", (a, b)), lambda *_: (0.0, 1.0)),
+    "uniform": Family("lower, upper", lambda a, b: Law("betainc", (1, 1), a, b - a), lambda *x: x),
+    "student_t": Family("nu, mu, sigma", lambda nu, *rest: Law("stdtr", (nu,), *rest), _real),
+    "cauchy": Family("mu, sigma", lambda mu, sigma: Law("stdtr", (1,), mu, sigma), _real),
+    "weibull": Family("shape, scale", lambda shape, scale: Law("gammainc", (1,), 0, scale, shape)),
 }

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from gdde_infer.arrays import Array
 from gdde_infer.errors import InputError
 from gdde_infer.notes import counted, did_you_mean, listed, number_text, quoted
-from gdde_infer.settings.families import FAMILIES
+from gdde_infer.settings.families import FAMILIES, SIGNED
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _PRIOR = re.compile(r"([\w -]+)\(([^()]*)\)\s*(?:T\s*\[([^\[\],]*),([^\[\],]*)\])?")
@@ -49,22 +49,22 @@ class Prior:
 
     def cdf(self, x: ArrayLike) -> Array:
         upper, first, last = self._ends()
-        inside = np.clip(np.asarray(x, dtype=float), self.lower, self.upper)
-        return np.clip((self._tail(inside, upper) - first) / (last - first), 0, 1) + 0.0
+        return np.clip((self._tail(x, upper) - first) / (last - first), 0, 1) + 0.0
 
     def quantile(self, p: ArrayLike) -> Array:
         upper, first, last = self._ends()
-        mass = first + np.asarray(p, dtype=float) * (last - first)
+        mass = np.clip(first + np.asarray(p, dtype=float) * (last - first), 0, 1)
         with np.errstate(divide="ignore", over="ignore"):
-            x = FAMILIES[self.family].inverse(mass, upper, *self.arguments)
+            x = FAMILIES[self.family].law(*self.arguments).inverse(mass, upper)
         return np.clip(x, self.lower, self.upper)
 
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...] | None = None) -> Array:
         return self.quantile(rng.random(size))
 
     def _tail(self, x: ArrayLike, upper: bool) -> Array:
+        inside = np.clip(np.asarray(x, dtype=float), self.lower, self.upper) + 0.0
         with np.errstate(divide="ignore", over="ignore"):
-            return FAMILIES[self.family].tail(np.asarray(x, float) + 0.0, upper, *self.arguments)
+            return FAMILIES[self.family].law(*self.arguments).tail(inside, upper)
 
     def _ends(self) -> tuple[bool, float, float]:
         """Whether the upper tail is the smaller, and that tail's mass at each bound."""
@@ -132,14 +132,14 @@ def _untruncated(name: str, arguments: list[float]) -> Prior:
             f"The choices are {listed(FAMILIES, most=20)}."
         )
     family = FAMILIES[name]
-    if len(arguments) != len(family.arguments):
+    if len(arguments) != len(labels := family.arguments.split(", ")):
+        numbers = counted(len(labels), "number")
         raise InputError(
-            f"{name}({', '.join(family.arguments)}) takes "
-            f"{counted(len(family.arguments), 'number')}, written with decimal points."
+            f"{name}({family.arguments}) takes {numbers}, written with decimal points."
         )
-    for label, argument in zip(family.arguments, arguments, strict=True):
-        if label in family.positive and argument <= 0:
-            raise InputError(f"{label} of {name}({', '.join(family.arguments)}) must be positive.")
+    for label, argument in zip(labels, arguments, strict=True):
+        if label not in SIGNED and argument <= 0:
+            raise InputError(f"{label} of {name}({family.arguments}) must be positive.")
     lower, upper = family.support(*arguments)
     if lower >= upper:
         raise InputError("the lower bound must be less than the upper. A number fixes the value.")

@@ -166,3 +166,9 @@ def _named_month(text: str) -> int | None:
         return _ordinal(numbers[0], months[0], "1") if len(numbers[0]) == 4 else None
     year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
     return _ordinal(year, months[0], day) if len(day) <= 2 else None
+
+
+def spreadsheet_safe(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula. A plain number stays a number."""
+    risky = text.lstrip()[:1] in tuple("=+-@\uff1d\uff0b\uff0d\uff20") or text[:1] in ("\t", "\r")
+    return f"'{text}" if risky and number(text, ".") is None else text

@@ -46,8 +46,6 @@ def on_axis(moment: date | float, dated: bool, key: str) -> float:
 
 
 def axis_text(value: float, dated: bool) -> str:
-    return (
-        date.fromordinal(min(max(int(value), 1), date.max.toordinal())).isoformat()
-        if dated
-        else f"{value:.10g}"
-    )
+    if not dated:
+        return f"{value:.10g}"
+    return date.fromordinal(min(max(int(value), 1), date.max.toordinal())).isoformat()

@@ -99,3 +99,9 @@ def _code_page(data: bytes) -> str:
     pages = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp850", "mac_roman"]
     best = from_bytes(sample, cp_isolation=[*pages, "cp932", "gb18030", "cp949", "big5"]).best()
     return best.encoding if best else "cp1252"
+
+
+def locate(folder: Path, written: str | os.PathLike[str]) -> Path:
+    path = folder / os.path.expanduser(written)
+    portable = folder / str(written).replace("\\", "/")
+    return portable if not os.path.exists(path) and os.path.exists(portable) else path

@@ -11,12 +11,10 @@ from typing import Any
 
 from gdde_infer import limits
 from gdde_infer.errors import InputError
-from gdde_infer.models.outbreak.keys.sections import TableSettings
-from gdde_infer.models.outbreak.observations import vocabulary
 from gdde_infer.notes import Notes, quoted, rows_named
-from gdde_infer.settings.analysis_file import locate
-from gdde_infer.tables import cells, sheets
-from gdde_infer.tables.files import decode, read_bytes
+from gdde_infer.tables import cells, headings, sheets
+from gdde_infer.tables.files import decode, locate, read_bytes
+from gdde_infer.tables.options import TableSettings
 from gdde_infer.tables.table import Table, name_key
 
 Lines = list[tuple[int, list[str]]]
@@ -45,10 +43,10 @@ def read_table(
             notes.say(
                 f"{name} is not plain UTF-8, and was read as {guess}; see {section}.encoding."
             )
-        lines, delimiter = _split(text, name, section, settings.delimiter)
+        lines, delimiter = _split(text, name, section, settings)
     if not lines:
         raise InputError(f"{name} is empty.")
-    columns, lines = _header(lines, name, section, settings.header_row, notes)
+    columns, lines = _header(lines, name, section, settings, notes)
     return _table(name, section, columns, _body(lines, columns, name, notes), delimiter)
 
 
@@ -75,14 +73,15 @@ def _filled(lines: Iterable[tuple[int, list[str]]], keep: bool = False) -> Lines
     return [(number, row) for number, row in lines if keep or any(row)]
 
 
-def _split(text: str, name: str, section: str, delimiter: str | None) -> tuple[Lines, str]:
+def _split(text: str, name: str, section: str, settings: TableSettings) -> tuple[Lines, str]:
+    delimiter = settings.delimiter
     if re.match(r"\s*(<[!?a-zA-Z]|[\[{]\s*[\[{\"]|%PDF|version https://git-lfs)", text[:200]):
         raise InputError(f"{name} is not a table: it starts {quoted(text[:40])}. Save it as CSV.")
     height = text.count("\n")
     limits.at_most(height, limits.ROWS, f"{name}, rows", sheets.SMALLER)
     if declared := re.match(r'"?sep=([^"\n])"?\W*?\n', text[:100]):
         delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
-    delimiter = delimiter or _delimiter(text, section)
+    delimiter = delimiter or _delimiter(text, settings.timed)
     limits.at_most(text.count(delimiter) + height, limits.CELLS, f"{name}, cells", sheets.SMALLER)
     reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
     lines: Lines = []
@@ -113,10 +112,10 @@ def _swallowed(row: list[str], delimiter: str) -> bool:
     return any(len(parts) >= len(row) and any(map(cells.is_data, parts)) for parts in later)
 
 
-def _delimiter(text: str, section: str) -> str:
+def _delimiter(text: str, timed: bool) -> str:
     """The delimiter that cuts most lines alike, the header among them."""
     sample = [x[:100_000] for x in islice((x for x in _lines(text) if x.strip()), _SAMPLE)]
-    if _one_column(sample, section):
+    if _one_column(sample, timed):
         return ";"
     best, score = ",", 0.0
     for delimiter in "\t;|, ":
@@ -134,27 +133,27 @@ def _delimiter(text: str, section: str) -> str:
     return best
 
 
-def _one_column(sample: list[str], section: str) -> bool:
+def _one_column(sample: list[str], timed: bool) -> bool:
     """Whether each line is one value, so that its commas and spaces belong to that value."""
     lines = [x.strip(' \n"') for x in sample]
     whole = [not re.search(r"[\t;|]", x) and cells.is_data(x) for x in lines]
     if sum(whole) <= len(lines) / 2:
         return False
     first = whole.index(True)
-    if section == "cases" and not cells.dates(lines[first]):
-        return False  # counts come with times, so 1,5 is two numbers
+    if timed and not cells.dates(lines[first]):
+        return False  # values come with times, so 1,5 is two numbers
     heading = lines[first - 1] if first else ""
     if re.search(r"[\t;|]", heading):
         return False
-    return heading.count(",") != 1 or name_key(heading.split(",")[1]) in vocabulary.DAY
+    return heading.count(",") != 1 or name_key(heading.split(",")[1]) in headings.DAY
 
 
 def _header(
-    lines: Lines, name: str, section: str, header_row: int | None, notes: Notes
+    lines: Lines, name: str, section: str, settings: TableSettings, notes: Notes
 ) -> tuple[list[str], Lines]:
     """The column names, and the lines below them."""
-    if header_row is None:
-        at = _find_header(lines[:_SAMPLE])
+    if (header_row := settings.header_row) is None:
+        at = _find_header(lines[:_SAMPLE], settings)
     else:
         at = next((i for i, line in enumerate(lines) if line[0] == header_row), None)
         if at is None and header_row:
@@ -173,7 +172,7 @@ def _header(
     return columns, body
 
 
-def _find_header(lines: Lines) -> int | None:
+def _find_header(lines: Lines, settings: TableSettings) -> int | None:
     """The last wide row of names before the data start. Titles are narrow, or further up."""
     rows = [[x for x in row[:_SAMPLE] if x] for _, row in lines]
     data = [sum(map(cells.is_data, row)) for row in rows]
@@ -194,7 +193,7 @@ def _find_header(lines: Lines) -> int | None:
             below_data = best is not None
         worded = not data[i] and not all(map(cells.is_missing, row))
         if worded and len(row) >= min(width, 2):
-            score = 2 * vocabulary.known(map(name_key, row)) + (len(row) >= width - 1)
+            score = 2 * sum(map(settings.expects, map(name_key, row))) + (len(row) >= width - 1)
             if score >= (2 if below_data else most) and any(data[i:]):
                 best, most = i, score
     if best is None and not data[0]:

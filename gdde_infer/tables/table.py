@@ -7,9 +7,9 @@ from itertools import islice
 from typing import Any
 
 from gdde_infer.errors import InputError
-from gdde_infer.models.outbreak.keys.sections import TableSettings
-from gdde_infer.notes import did_you_mean, listed, quoted, rows_named
+from gdde_infer.notes import Notes, did_you_mean, listed, quoted, rows_named
 from gdde_infer.tables import cells
+from gdde_infer.tables.options import TableSettings
 
 
 def name_key(name: str) -> str:
@@ -127,3 +127,16 @@ def _spellings(table: Table, column: int, value: str, setting: str) -> list[str]
 
 def label_key(label: str) -> str:
     return " ".join(label.casefold().split())
+
+
+def row_groups(table: Table, column: int, notes: Notes) -> dict[str, tuple[str, list[int]]]:
+    """Each group's label and rows. Labels that differ only in case or spacing are one group."""
+    groups: dict[str, tuple[str, list[int]]] = {}
+    for i, label in enumerate(table.cells(column)):
+        groups.setdefault(label_key(label), (label, []))[1].append(i)
+    if "" in groups:
+        rows = rows_named([table.numbers[i] for i in groups.pop("")[1]])
+        notes.say(f"{table.name}: {table.names([column])} is empty in {rows}, which no group has.")
+    if not groups:
+        raise table.error(f"{table.names([column])} is empty, so it makes no groups.")
+    return groups

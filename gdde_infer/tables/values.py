@@ -10,11 +10,10 @@ import numpy as np
 
 from gdde_infer.arrays import Array
 from gdde_infer.errors import InputError
-from gdde_infer.models.outbreak.keys.sections import TableSettings
-from gdde_infer.models.outbreak.observations import vocabulary
 from gdde_infer.notes import Notes, did_you_mean, listed, quoted
-from gdde_infer.tables import cells
+from gdde_infer.tables import cells, headings
 from gdde_infer.tables.clock import axis_text
+from gdde_infer.tables.options import TableSettings
 from gdde_infer.tables.table import Table, name_key
 
 ORDERS = ("day-first", "month-first", "year-first", "year-week", "year-month")
@@ -128,7 +127,7 @@ def date_format(
         note = "the numbers are read as Excel dates, in which 43831 is 2020-01-01."
         return Format(_excel, "an Excel date. Correct it.", True, note="" if given else note)
     compact = all(re.fullmatch(r"(19|20)\d\d[0-5]\d", x) for x in texts)
-    if not dated and compact and (given == "year-week" or name in vocabulary.WEEK):
+    if not dated and compact and (given == "year-week" or name in headings.WEEK):
         return Format(lambda x: cells.week(x[:4], x[4:]), "an ISO week. Correct it.", True, True)
     if not dated:
         return None
@@ -162,7 +161,7 @@ def _order(
         spans = {order: np.ptp(fits[order]) for order in orders}
         if spans["year-first"] >= min(spans[x] for x in orders if x != "year-first"):
             orders.remove("year-first")
-    for order, names in (("year-week", vocabulary.WEEK), ("year-month", vocabulary.MONTH)):
+    for order, names in (("year-week", headings.WEEK), ("year-month", headings.MONTH)):
         if order in orders and name in names:
             return order
     if most < len(open_):

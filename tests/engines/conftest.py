@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gdde_infer.engines import Program
+from gdde_infer.engines.program import Program
 
 CODE = """functions {
   real pick(vector v, int i) {  // a comment with { and ;

@@ -11,7 +11,9 @@ import psutil
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gdde_infer.engines import Program, Sampling, choose_engine
+from gdde_infer.engines.choice import choose_engine
+from gdde_infer.engines.interface import Sampling
+from gdde_infer.engines.program import Program
 from gdde_infer.errors import EngineError, InputError
 from gdde_infer.many.executor import run_tasks
 

@@ -8,9 +8,11 @@ import pytest
 from scipy import integrate, special
 
 from gdde_infer import GddeError, fit
-from gdde_infer.engines import Program, choose_engine, library, templates
-from gdde_infer.engines.library import STAN_FOLDER, TWIN_CHECKSUM, expand_includes, shipped_checksum
-from gdde_infer.models.outbreak.program.source import generate
+from gdde_infer.engines import library, templates
+from gdde_infer.engines.choice import choose_engine
+from gdde_infer.engines.library import STAN_FOLDER, expand_includes, shipped_checksum
+from gdde_infer.engines.program import Program
+from gdde_infer.models.outbreak.program.source import TWIN_CHECKSUM, generate
 from tests.support import ROOT, assert_close, central_differences, paper_with
 
 FILES = sorted(path.stem for path in STAN_FOLDER.glob("functions/*.stan"))

@@ -14,8 +14,7 @@ import pytest
 
 from gdde_infer.errors import GddeError, InputError
 from gdde_infer.many import executor
-from gdde_infer.many.executor import run_tasks
-from gdde_infer.many.workers import Failure
+from gdde_infer.many.executor import Failure, run_tasks
 
 
 @pytest.fixture(params=["local", "dask"])

@@ -20,9 +20,9 @@ from gdde_infer import (
     load_run,
 )
 from gdde_infer.many import calibration
-from gdde_infer.many.workers import Failure
+from gdde_infer.many.executor import Failure
 from gdde_infer.models.outbreak.replicates import replicate_analysis
-from gdde_infer.models.outbreak.twin.observations import Pairs
+from gdde_infer.models.outbreak.twin.model import Pairs
 from tests.support import PAPER_SIR, assert_close, checks, paper_with
 
 SMALL = {"sampler.chains": 1, "sampler.draws": 200}

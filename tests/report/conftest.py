@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from gdde_infer import fit, fit_stan
-from gdde_infer.report.run_report import write_report
+from gdde_infer.models.runs import write_report
 
 DATA = Path(__file__).parents[2] / "data"
 HOSTILE = '</title><script>document.title="run"</script><img src="probe.png"> $x^$ {{ 7*7 }} é'

@@ -10,12 +10,12 @@ from PIL import Image
 from scipy import stats
 
 from gdde_infer.models.outbreak.report.data_plots import draw_survival, survival, unobserved
-from gdde_infer.models.outbreak.twin.observations import Counts
+from gdde_infer.models.outbreak.twin.model import Counts
+from gdde_infer.models.runs import figures
 from gdde_infer.report import style
 from gdde_infer.report.axes import Scale, panel, time_axis
 from gdde_infer.report.draws import LEVELS, quantiles
 from gdde_infer.report.posterior_plots import density_at, rank_shares
-from gdde_infer.report.run_report import figures
 from gdde_infer.tables.clock import Clock
 
 

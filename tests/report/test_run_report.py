@@ -10,9 +10,10 @@ from dataclasses import replace
 import pytest
 
 from gdde_infer import InputError
-from gdde_infer.models.outbreak.report.figures import NAMES
+from gdde_infer.models.outbreak.keys.parameters import NAMES
+from gdde_infer.models.runs import write_report
 from gdde_infer.report import run_report
-from gdde_infer.report.run_report import page_text, write_report
+from gdde_infer.report.run_report import page_text
 from gdde_infer.report.style import Picture
 from gdde_infer.settings.analysis_file import load_settings
 

@@ -7,9 +7,9 @@ import pytest
 
 from gdde_infer.models.outbreak.report.assumptions import assumptions, data_in_words
 from gdde_infer.models.outbreak.report.words import caveats, estimates_in_words, moment
-from gdde_infer.models.outbreak.results.estimates import summarise
 from gdde_infer.report.page import number
-from gdde_infer.sampling.verdict import prior_findings
+from gdde_infer.sampling.priors import prior_findings
+from gdde_infer.sampling.summary import summarise
 from gdde_infer.tables.clock import Clock
 
 

@@ -4,8 +4,8 @@ import xarray
 from numpy.testing import assert_array_equal
 
 from gdde_infer.errors import InputError
-from gdde_infer.runs.groups import read_groups, write_groups
-from gdde_infer.sampling.diagnostics import load_arviz, to_arviz
+from gdde_infer.runs.groups import read_groups, to_arviz, write_groups
+from gdde_infer.sampling.diagnostics import load_arviz
 
 
 @pytest.fixture

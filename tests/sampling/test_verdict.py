@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
 
-from gdde_infer.models.outbreak.checks.accuracy import discrepancy
-from gdde_infer.models.outbreak.results.estimates import summarise
 from gdde_infer.sampling import verdict
 from gdde_infer.sampling.findings import verdict_of
-from gdde_infer.sampling.modes import find_modes
-from gdde_infer.sampling.retries import rivals
+from gdde_infer.sampling.modes import find_modes, rivals
+from gdde_infer.sampling.reweighting import discrepancy
+from gdde_infer.sampling.summary import summarise
 from gdde_infer.settings.priors import parse_priors
 from tests.support import assert_close
 

@@ -7,10 +7,10 @@ import pytest
 
 from gdde_infer import limits
 from gdde_infer.errors import InputError
+from gdde_infer.models.kinds import load_analysis
 from gdde_infer.models.outbreak.keys.parameters import NAMES
 from gdde_infer.models.outbreak.keys.starter import starter_text
 from gdde_infer.models.outbreak.observations.design import simulation_plan
-from gdde_infer.models.outbreak.observations.load import load_analysis
 from gdde_infer.settings.analysis_file import load_settings, section_types
 from gdde_infer.settings.families import FAMILIES
 

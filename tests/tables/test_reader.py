@@ -10,8 +10,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from gdde_infer.errors import InputError
+from gdde_infer.models.kinds import load_analysis
 from gdde_infer.models.outbreak.observations.display import observations_csv
-from gdde_infer.models.outbreak.observations.load import load_analysis
 
 seeded = settings(derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 

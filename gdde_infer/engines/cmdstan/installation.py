@@ -20,21 +20,24 @@ class Installation:
     path: Path
     version: str
     local_flags: str  # the text of make/local
+    make: str
 
 
 def find_cmdstan() -> Installation:
     """The CmdStan that cmdstanpy would use, or an EngineError that says what is missing."""
-    path = _location()
+    import cmdstanpy
+
     try:
-        makefile = (path / "makefile").read_text(errors="replace")
-    except OSError:
-        raise EngineError(f"{path} is not a CmdStan folder. {_REMEDY}") from None
+        path = Path(cmdstanpy.cmdstan_path()).absolute()
+    except ValueError:
+        where = f" in {os.environ['CMDSTAN']}" if os.environ.get("CMDSTAN") else ""
+        raise EngineError(f"No CmdStan was found{where}. {_REMEDY}") from None
+    # cmdstanpy checks neither the version nor the tools, and drops the version's last part.
+    makefile = (path / "makefile").read_text(errors="replace")
     found = re.search(r"^CMDSTAN_VERSION := ((\d+)\.(\d+)\S*)", makefile, re.MULTILINE)
     if not found or (int(found[2]), int(found[3])) < OLDEST:
-        version = f"version {found[1]}" if found else "of unknown version"
         raise EngineError(
-            f"The CmdStan in {path} is {version}, and {OLDEST[0]}.{OLDEST[1]} or later is "
-            f"needed. {_REMEDY}"
+            f"The CmdStan in {path} is not {OLDEST[0]}.{OLDEST[1]} or later. {_REMEDY}"
         )
     if not shutil.which("stanc", path=path / "bin"):
         raise EngineError(f"The CmdStan in {path} is not built. Run `make build` there.")
@@ -50,18 +53,6 @@ def find_cmdstan() -> Installation:
                 f"CmdStan needs {' or '.join(tools)} to build a program, and there is none on "
                 'the PATH. Install it, or use the embedded engine (sampler.engine = "embedded").'
             )
-    return Installation(path, found[1], flags)
-
-
-def _location() -> Path:
-    # cmdstanpy is slow to import, so it is asked only when it has installations to choose from.
-    if chosen := os.environ.get("CMDSTAN"):
-        return Path(chosen).absolute()
-    if os.path.isdir(os.path.expanduser("~/.cmdstan")):
-        from cmdstanpy import cmdstan_path
-
-        try:
-            return Path(cmdstan_path())
-        except ValueError:
-            pass
-    raise EngineError(f"No CmdStan was found. {_REMEDY}")
+    # Left to itself, cmdstanpy calls mingw32-make on Windows, which today's RTools does not have.
+    make = os.environ.get("MAKE") or next(filter(shutil.which, makes))
+    return Installation(path, found[1], flags, make)

@@ -1,191 +1,207 @@
-"""The cmdstan engine.
+"""Every call that runs a built program, all through cmdstanpy's CmdStanModel."""
 
-cmdstanpy finds CmdStan, builds the program and composes the sampler's command lines. We start
-those ourselves, since its own runner can neither be stopped nor report progress to a callback.
-"""
-
+import json
 import re
-import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from functools import cached_property
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import cmdstanpy
 import numpy as np
-from numpy.typing import ArrayLike
+import stanio
 
-from gdde_infer.engines.cmdstan import builds
-from gdde_infer.engines.cmdstan.chains import adapted_metric, failure, read_csv, run_chains
-from gdde_infer.engines.cmdstan.installation import Installation
-from gdde_infer.engines.cmdstan.processes import Children, exit_on_sigterm
-from gdde_infer.engines.embedded.outline import parameters_only
-from gdde_infer.engines.formats import Columns, as_points, make_draws, to_json
-from gdde_infer.engines.interface import Draws, Engine, Progress, Sampling, StanModel
+from gdde_infer.arrays import Array
+from gdde_infer.engines.cmdstan.builds import INFO, executable
+from gdde_infer.engines.cmdstan.installation import find_cmdstan
+from gdde_infer.engines.cmdstan.processes import scratch_folder, stop_processes
+from gdde_infer.engines.interface import STATS, Draws, Point, Sampling, StanModel, Values
 from gdde_infer.engines.program import Program
+from gdde_infer.engines.progress import chain_bars
 from gdde_infer.errors import EngineError
+from gdde_infer.notes import Note
 
-_FIGURES = 14  # of each draw; more than this takes much longer to write and to parse
-# Errors in the program or its data, as opposed to a point outside the density's domain.
-_MISTAKE = re.compile("out of range|must match in size|processing stage=")
+# An exception that does not follow the notice of a rejected proposal or start.
+_IN_OUTPUTS = re.compile(r"(?<!issue:\n)(?<!initial value\.\n)^Exception: (.*)", re.MULTILINE)
 
 
-class CmdStanEngine(Engine):
-    name = "cmdstan"
-
-    def __init__(self, installation: Installation) -> None:
-        self._installation = installation
-        self.version = installation.version
-
-    def load(self, program: Program, data: Mapping[str, Any]) -> StanModel:
-        data_json = to_json(data)
-        return CmdStanModel(builds.executable(self._installation, program), program, data_json)
+class _Chains(NamedTuple):
+    variables: dict[str, Array]  # the sampler's columns too
+    positions: Array
+    gradients: Array
 
 
 class CmdStanModel(StanModel):
-    def __init__(self, executable: Path, program: Program, data_json: str) -> None:
-        self._executable, self._program, self._data_json = str(executable), program, data_json
+    engine = "cmdstan"
 
-    @cached_property
-    def in_process(self) -> StanModel:
-        from gdde_infer.engines.embedded.model import EmbeddedModel
+    def __init__(self, program: Program, data_json: str, seed: int, cores: int | None) -> None:
+        super().__init__(program, data_json, seed, cores)
+        installation = find_cmdstan()
+        built = executable(installation, program)
+        declared = json.loads(built.with_name(INFO).read_text("utf-8"))["parameters"]
+        if odd := [name for name, kind in declared.items() if kind["type"] != "real"]:
+            raise EngineError(f"{odd[0]} is complex or a tuple. Declare its parts as parameters.")
+        self.version, self.parameter_names = installation.version, tuple(declared)
+        self._model: Any = cmdstanpy.CmdStanModel(exe_file=built)
 
+    def sample(self, sampling: Sampling, label: str | None = None) -> Draws:
+        with chain_bars(label) as shown:
+            # A call for each chain, so that the first to fail can stop the others.
+            run = partial(self._chains, sampling, show_console=shown, sig_figs=14)
+            chains = self._each([partial(run, [k]) for k in range(len(sampling.inits))])
+        variables = {
+            n: np.concatenate([c.variables[n] for c in chains]) for n in chains[0].variables
+        }
+        stats = {name: variables.pop(column).astype(kind) for column, (name, kind) in STATS.items()}
+        positions = [chain.positions[0] for chain in chains]
+        return Draws(variables, stats, lambda chain, k: positions[chain][k])
+
+    def evaluate(self, points: Sequence[Values]) -> dict[str, Array]:
+        [found] = self._each([partial(self._chains, Sampling.still(points), range(len(points)))])
+        return {name: x[:, 0] for name, x in found.variables.items() if name not in STATS}
+
+    def visit(self, points: Sequence[Values]) -> list[Point]:
+        def some(which: range, output_dir: Path, **where: Any) -> list[Point]:
+            try:
+                own = output_dir / f"{which.start}-{which.stop}"
+                found = self._chains(Sampling.still(points), which, output_dir=own, **where)
+            except EngineError:  # one bad point fails the whole process
+                if len(which) == 1:
+                    return [Point(points[which[0]])]
+                return [some(range(k, k + 1), output_dir, **where)[0] for k in which]
+            return [
+                Point(self._values(found, k, 0), found.variables["lp__"][k, 0], q[0], slope[0])
+                for k, (q, slope) in enumerate(zip(found.positions, found.gradients, strict=True))
+            ]
+
+        parts = [range(len(points))[k : k + 12] for k in range(0, len(points), 12)]
+        return [point for part in self._each([partial(some, p) for p in parts]) for point in part]
+
+    def climb(self, starts: Sequence[Values]) -> list[Point]:
+        def one(start: Values, **where: Any) -> Values:
+            options = {"history_size": 20, "iter": 1500, "sig_figs": 17, "require_converged": False}
+            with suppress(RuntimeError, ValueError):  # a start may still be the best that is known
+                peak = self._model.optimize(inits=dict(start), jacobian=True, **options, **where)
+                return {n: x for n, x in peak.stan_variables().items() if n in self.parameter_names}
+            return start
+
+        return self.visit(self._each([partial(one, start) for start in starts]))
+
+    def bend(self, peak: Point, axes: Array) -> Array:
+        """cmdstanpy cannot visit a given position, but single leapfrog steps go to random ones."""
+        size = len(axes)
+        for step in (0.3, 1e-2, 1e-4):  # until the steps are short enough to be accepted
+            walk = Sampling([peak.values], 60 + 3 * size, 0, axes @ axes.T, step, max_treedepth=1)
+            [found] = self._each([partial(self._chains, walk, [0])])
+            moves = np.linalg.solve(axes, np.diff(found.positions[0], axis=0).T).T
+            if moves.any(axis=1).mean() > 0.7:
+                return -2 * np.linalg.lstsq(moves, np.diff(found.gradients[0], axis=0))[0]
+        return np.full((size, size), np.nan)
+
+    def near(
+        self, peak: Point, covariance: Array, rng: np.random.Generator, n: int
+    ) -> list[Values]:
+        brief = Sampling([peak.values], 2 * n, 10, covariance, step_size=0.5, max_treedepth=3)
+        [found] = self._each([partial(self._chains, brief, [0])])
+        return [self._values(found, 0, 2 * k + 1) for k in range(n)]
+
+    def scatter(self, start: Values, rng: np.random.Generator, n: int) -> list[Values]:
+        """CmdStan draws what is missing. Scaling can spoil a simplex, so half keep containers."""
+
+        def moved(x: Array, kept: bool) -> Array:
+            return x if kept and x.ndim else x * np.exp(rng.uniform(-0.7, 0.7, x.shape))
+
+        return [{m: moved(np.array(x), k < n / 2) for m, x in start.items()} for k in range(n)]
+
+    def _values(self, found: _Chains, chain: int, k: int) -> Values:
+        return {n: x[chain, k] for n, x in found.variables.items() if n in self.parameter_names}
+
+    def _each(self, calls: Sequence[Callable[..., Any]]) -> list[Any]:
+        """Run cmdstanpy's calls on our cores. None goes on after a failure or an interruption."""
+        # Its log tells of failed chains, exceptions and divergences, which are all handled here
+        # or in the verdict, and of chains that share a process, which is meant.
+        with scratch_folder() as (folder, _), cmdstanpy.disable_logging():
+            (folder / "data.json").write_text(self.data_json)
+            where = {"data": str(folder / "data.json"), "seed": self.seed}
+            threads, running = ThreadPoolExecutor(self.cores), []
+            try:
+                for k, call in enumerate(calls):
+                    running.append(threads.submit(call, output_dir=folder / str(k), **where))
+                for finished in as_completed(running):
+                    finished.result()
+            finally:
+                threads.shutdown(wait=False, cancel_futures=True)
+                while not all(call.done() for call in running):
+                    stop_processes(folder)
+                    time.sleep(0.005)
+        return [call.result() for call in running]
+
+    def _chains(self, plan: Sampling, which: Sequence[int], **options: Any) -> _Chains:
+        """Some of the plan's chains, one after another in one process."""
+        if plan.warmup:
+            options["adapt_delta"] = plan.adapt_delta
+        if 0 < plan.warmup < 150:  # a first window of no length never ends, so the metric stays
+            options |= {"adapt_init_phase": 0, "adapt_metric_window": 0, "adapt_step_size": 0}
+        if plan.inv_metric is not None:
+            options |= {
+                "metric": "dense_e",
+                "inv_metric": (plan.inv_metric + plan.inv_metric.T) / 2,
+            }
         try:
-            return EmbeddedModel(self._program, self._data_json)
-        except EngineError:
-            return self
-
-    @cached_property
-    def _coordinates(self) -> StanModel:
-        """Maps q to the parameters, for which CmdStan has no method."""
-        from gdde_infer.engines.embedded.model import EmbeddedModel
-
-        if vars(self).get("in_process", self) is not self:
-            return self.in_process
-        head = Program(parameters_only(self._program.code), self._program.origins)
-        return EmbeddedModel(head, self._data_json)
-
-    @property
-    def dimension(self) -> int:
-        return self._coordinates.dimension
-
-    @property
-    def parameter_names(self) -> tuple[str, ...]:
-        return self._coordinates.parameter_names
-
-    def unconstrain(self, values: Mapping[str, Any]) -> np.ndarray:
-        return self._coordinates.unconstrain(values)
-
-    def log_density(self, q: ArrayLike) -> tuple[float, np.ndarray]:
-        point = as_points(q, self.dimension)
-        with self._workspace() as children:
-            (children.scratch / "q.json").write_text(to_json({"params_r": point}))
-            method = ["log_prob", "unconstrained_params=q.json", "jacobian=1"]
-            status, output = children.run(self._command(*method))
-            if not status:
-                row = read_csv(children.scratch / "out.csv", 1)[1][0]
-                if row[0] > -np.inf:
-                    return float(row[0]), row[1:]
-            elif status < 0 or "Exception" not in output or _MISTAKE.search(output):
-                raise failure(self._program, "The log density", status, output)
-        return -np.inf, np.full(self.dimension, np.nan)
-
-    def evaluate(self, q: ArrayLike) -> dict[str, np.ndarray]:
-        if self.in_process is not self:
-            return self.in_process.evaluate(q)
-        points = as_points(q, self.dimension)
-        rows = []
-        with self._workspace() as children:
-            for point in points.reshape(-1, self.dimension):
-                (children.scratch / "init.json").write_text(self._init_json(point))
-                method = ["sample", "num_samples=1", "algorithm=fixed_param", "init=init.json"]
-                status, output = children.run(self._command(*method))
-                if status:
-                    raise failure(self._program, "The evaluation", status, output)
-                names, table, _ = read_csv(children.scratch / "out.csv", 1)
-                rows.append(table[0])
-        values = Columns(names).split(np.reshape(rows, (*points.shape[:-1], -1)))
-        return {name: value for name, value in values.items() if not name.endswith("__")}
-
-    def sample(self, sampling: Sampling, progress: Progress | None = None) -> Draws:
-        with self._workspace() as children:
-            files = [children.scratch / f"chain-{c}.csv" for c in range(sampling.chains)]
-            commands = self._chain_commands(sampling, files)
-            run_chains(children, commands, sampling.parallel_chains, self._program, progress)
-            names, tables, comments = zip(
-                *(read_csv(file, sampling.draws) for file in files), strict=True
+            fit = self._model.sample(
+                chains=len(which),
+                chain_ids=[k + 1 for k in which],
+                inits=[dict(plan.inits[k]) for k in which],
+                parallel_chains=1,
+                force_one_process_per_chain=False,
+                iter_warmup=plan.warmup,
+                iter_sampling=plan.draws,
+                adapt_engaged=plan.warmup > 0,
+                step_size=plan.step_size,
+                max_treedepth=plan.max_treedepth,
+                refresh=plan.refresh,
+                show_progress=False,
+                save_diagnostics=True,
+                **{"sig_figs": 17} | options,
             )
-        values = Columns(names[0]).split(np.stack(tables))
-        stats = {name: values.pop(name) for name in list(values) if name.endswith("__")}
-        if "energy__" not in stats:
-            raise EngineError("The Stan program has no parameters to sample.")
-        return make_draws(values, stats, np.stack([self._metric(c, sampling) for c in comments]))
+            table = fit.draws().swapaxes(0, 1)
+            # After the sampler's columns come positions, momenta, and the potential's gradient.
+            states = stanio.read_csv(fit.runset.diagnostic_files)[1].reshape(*table.shape[:2], -1)
+        except (RuntimeError, ValueError, OSError) as error:
+            raise self._failure(str(error), _console(options["output_dir"])) from None
+        if plan.max_treedepth > 3 and (lost := _IN_OUTPUTS.search(_console(options["output_dir"]))):
+            what = "Some draws have NaN for their generated quantities"
+            self.notes[:] = [Note("warning", str(self.program.error(what, lost[1])))]
+        positions, _, forces = np.split(states[..., len(STATS) :], 3, axis=2)
+        columns = fit.metadata.method_vars | fit.metadata.stan_vars
+        parts = (_reals(n, c.extract_reshape(table, object=False)) for n, c in columns.items())
+        return _Chains(dict(pair for part in parts for pair in part), positions, -forces)
 
-    def _chain_commands(self, sampling: Sampling, files: list[Path]) -> list[list[str]]:
-        from cmdstanpy.cmdstan_args import CmdStanArgs, SamplerArgs
+    def _failure(self, message: str, console: str) -> EngineError:
+        if not re.search(r"retcodes=\[\d", message):  # killed, or its files are cut short
+            return EngineError(
+                "A chain of CmdStan did not finish. If nobody stopped it, memory or the temporary "
+                "folder (TMPDIR) may be full, or programs may not run from the cache "
+                f"(GDDE_CACHE_DIR). cmdstanpy says: {' '.join(message.split())[:200]}"
+            )
+        lines = [line.strip() for line in console.splitlines() if line.strip()]
+        exceptions = [line.replace("Exception: ", "") for line in lines if "Exception: " in line]
+        return self.program.error("CmdStan failed", "\n".join(exceptions[-1:] or lines[-6:]))
 
-        folder = files[0].parent
-        inits = metric_file = None
-        if sampling.inits is not None:
-            inits = [str(file.with_suffix(".json")) for file in files]
-            for name, q in zip(inits, sampling.checked_inits(self.dimension), strict=True):
-                Path(name).write_text(self._init_json(q))
-        if sampling.inv_metric is not None:
-            metric_file = str(folder / "metric.json")
-            matrix = sampling.checked_metric(self.dimension)
-            Path(metric_file).write_text(to_json({"inv_metric": matrix}))
-        adaptation: dict[str, Any] = {"adapt_engaged": sampling.warmup > 0}
-        if sampling.warmup:
-            adaptation["adapt_delta"] = sampling.adapt_delta
-            if not sampling.adapt_metric or sampling.warmup < 150:
-                # A first window of no length never ends, so no estimate replaces the metric.
-                adaptation |= {"adapt_init_phase": 0, "adapt_metric_window": 0}
-                adaptation |= {"adapt_step_size": 0}
-        arguments = CmdStanArgs(
-            "model",
-            self._executable,
-            chain_ids=list(range(1, sampling.chains + 1)),
-            method_args=SamplerArgs(
-                iter_warmup=int(sampling.warmup),
-                iter_sampling=int(sampling.draws),
-                max_treedepth=int(sampling.max_treedepth),
-                metric_type=sampling.metric,
-                metric_file=metric_file,
-                step_size=float(sampling.step_size or 1),
-                **adaptation,
-            ),
-            data=str(folder / "data.json"),
-            seed=int(sampling.seed),
-            inits=inits,
-            sig_figs=_FIGURES,
-            refresh=int(sampling.refresh),
-        )
-        return [arguments.compose_command(chain, file.name) for chain, file in enumerate(files)]
 
-    def _metric(self, comments: list[str], sampling: Sampling) -> np.ndarray:
-        if (reported := adapted_metric(comments)) is not None:
-            return reported
-        if sampling.inv_metric is not None:
-            return sampling.checked_metric(self.dimension)
-        return np.eye(self.dimension)
+def _console(folder: Path) -> str:
+    return "".join(path.read_text(errors="replace") for path in folder.glob("*stdout.txt"))
 
-    def _init_json(self, q: np.ndarray) -> str:
-        values = self._coordinates.evaluate(q)
-        return to_json({name: values[name] for name in self.parameter_names})
 
-    def _command(self, *method: str) -> list[str]:
-        files = ["data", "file=data.json", "output", "file=out.csv", "sig_figs=17"]
-        return [self._executable, *method, *files, "random", "seed=1"]
-
-    @contextmanager
-    def _workspace(self) -> Iterator[Children]:
-        """A temporary folder that holds the data, in which to run the executable."""
-        try:
-            with exit_on_sigterm(), Children(Path(tempfile.mkdtemp(prefix="gdde-"))) as children:
-                (children.scratch / "data.json").write_text(self._data_json)
-                yield children
-        except OSError as error:
-            raise EngineError(
-                f"Cannot run CmdStan: {error}. It needs room in the temporary folder (TMPDIR), "
-                "and leave to run programs from the cache (GDDE_CACHE_DIR)."
-            ) from None
+def _reals(name: str, values: np.ndarray) -> Iterator[tuple[str, Array]]:
+    """Each part of a tuple or a complex number, as a variable of its own."""
+    if values.dtype.names:
+        for part in values.dtype.names:
+            yield from _reals(f"{name}:{part}", values[part])
+    elif np.iscomplexobj(values):
+        yield from ((f"{name}.real", values.real), (f"{name}.imag", values.imag))
+    else:
+        yield name, values

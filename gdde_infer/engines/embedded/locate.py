@@ -10,8 +10,7 @@ from bisect import bisect_left
 from collections.abc import Callable
 from functools import partial
 
-from gdde_infer.engines.embedded.outline import Span, braced, skeleton, statements, without_text
-from gdde_infer.errors import InputError
+from gdde_infer.engines.outline import Span, braced, skeleton, statements, without_text
 
 NO_REASON = "a statement or a declared bound fails there."
 _SECONDS = 10.0  # nobody wants to wait longer for a better message
@@ -19,8 +18,11 @@ _NUMBER = re.compile(r"-?\d[\d.]*(?:e[-+]?\d+)?")
 _ASSIGNED = re.compile(r"(\w+)\s*(?:\[\s*\]\s*)*(?:\.?[-+*/])?=")
 
 
-def failing_lines(code: str, message: str, attempt: Callable[[str], None]) -> list[int]:
-    """Lines to blame, innermost first, where `attempt(code)` raises RuntimeError(message)."""
+def failing_lines(code: str, message: str, attempt: Callable[[str], None], only: str) -> list[int]:
+    """Lines to blame, innermost first, where `attempt(code)` raises RuntimeError(message).
+
+    `only` names the block to search, if that is known.
+    """
     # Without a reason in the message, a `reject` of ours would look like the error itself.
     vague = message.endswith((NO_REASON, "log density and gradient"))
     deadline = time.monotonic() + _SECONDS
@@ -39,7 +41,7 @@ def failing_lines(code: str, message: str, attempt: Callable[[str], None]) -> li
             raise TimeoutError
         try:
             attempt(variant)
-        except (RuntimeError, InputError) as error:  # a cut can change the dimension
+        except (RuntimeError, ValueError) as error:  # a cut can change the dimension
             return _gist(str(error)) == _gist(message)
         return False
 
@@ -74,7 +76,7 @@ def failing_lines(code: str, message: str, attempt: Callable[[str], None]) -> li
         body = [
             part
             for block in blocks
-            if block.name != "functions"
+            if block.name != "functions" and only in ("", block.name)
             for part in statements(bones, block.start, block.end)
         ]
         part = culprit(body, cut_program) if fails(code) else None

@@ -1,133 +1,203 @@
-"""The embedded engine: stanli runs the program in this process, with no C++ build."""
+"""Every call that runs a program in stanli."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+import stanio
+import stanli
+from scipy import optimize
 
-from gdde_infer.engines.cmdstan.processes import exit_on_sigterm
-from gdde_infer.engines.embedded import stanli_calls
+from gdde_infer.arrays import Array
+from gdde_infer.engines.embedded.compiling import bind, compile_cached, compile_code
 from gdde_infer.engines.embedded.locate import NO_REASON, failing_lines
-from gdde_infer.engines.embedded.stanli_calls import Native
-from gdde_infer.engines.formats import as_points, make_draws, to_json
-from gdde_infer.engines.interface import Draws, Engine, Progress, Sampling, StanModel
+from gdde_infer.engines.interface import STATS, Draws, Point, Sampling, StanModel, Values
+from gdde_infer.engines.outline import parameters_only
 from gdde_infer.engines.program import Program
+from gdde_infer.engines.progress import chain_bars
 from gdde_infer.errors import EngineError
-
-# The longest warm-up in which Stan leaves the metric alone; stanli has no setting for that.
-_STEP_SIZE_ONLY = 149
-
-
-class EmbeddedEngine(Engine):
-    name = "embedded"
-    version = stanli_calls.VERSION
-
-    def load(self, program: Program, data: Mapping[str, Any]) -> StanModel:
-        return EmbeddedModel(program, to_json(data))
 
 
 class EmbeddedModel(StanModel):
-    def __init__(self, program: Program, data_json: str) -> None:
-        self._program, self._data_json = program, data_json
-        self._empty: dict[str, list[float]] = {}
+    engine, version = "embedded", stanli.__version__
+
+    def __init__(self, program: Program, data_json: str, seed: int, cores: int | None) -> None:
+        super().__init__(program, data_json, seed, cores)
         try:
-            compiled = stanli_calls.compile_cached(program.code)
+            compiled = compile_cached(program.code)
         except RuntimeError as error:
             raise program.error("The Stan program does not compile", str(error)) from None
         try:
-            self._native = Native(compiled, data_json)
+            self._model, said = bind(compiled, data_json, seed)
         except RuntimeError as error:
-            what = "The embedded engine cannot load the Stan program with its data"
-            raise self._error(what, str(error), lambda native: None) from None
+            found = self._error("The embedded engine cannot run the Stan program", error, id)
+            remedy = '\nRewrite that, or use CmdStan (sampler.engine = "cmdstan").'
+            raise EngineError(f"{found}{remedy * ('unsupported' in str(error))}") from None
+        for text in said:
+            self.notes.say(f"{text} CmdStan would compile all of it.")
+        names = (name.partition("[")[0] for name in self._model.constrained_names)
+        self.parameter_names = tuple(dict.fromkeys(names))
+        self._empty: dict[str, list[float]] = {}
 
-    @property
-    def dimension(self) -> int:
-        return self._native.dimension
+    def log_density(self, q: Array) -> tuple[float, Array]:
+        with suppress(RuntimeError):
+            if (found := self._model.log_prob_grad(q))[0] > -np.inf:
+                return found
+        return -np.inf, np.full(len(q), np.nan)
 
-    @property
-    def parameter_names(self) -> tuple[str, ...]:
-        return self._native.parameters.variables
+    @cached_property
+    def _transforms(self) -> tuple[Any, dict[str, Any]]:
+        """The parameters alone, since stanli runs every block to give them, and one may fail."""
+        compiled = compile_cached(parameters_only(self.program.code))
+        options = {"seed": self.seed, "capture_stan_prints": False}
+        head = stanli.bridgestan_model(mir=compiled, data=self.data_json, **options)
+        return head, stanio.parse_header(",".join(head.param_names()))
 
-    @property
-    def in_process(self) -> StanModel:
-        return self
+    def constrain(self, q: Array) -> Values:
+        head, columns = self._transforms
+        return stanio.stan_variables(columns, head.param_constrain(q))
 
-    def log_density(self, q: ArrayLike) -> tuple[float, np.ndarray]:
-        return self._native.log_density(as_points(q, self._native.dimension))
-
-    def unconstrain(self, values: Mapping[str, Any]) -> np.ndarray:
-        given = {name: values[name] for name in self.parameter_names if name in values}
+    def unconstrain(self, values: Values) -> Array:
+        if values.keys() < set(self.parameter_names):  # beside the origin, which no unit vector has
+            values = {**self.constrain(np.full(self._model.n_unconstrained, 1e-9)), **values}
         while True:
             try:
-                return self._native.unconstrain(to_json(given | self._empty))
-            except RuntimeError as error:
+                return self._model.unconstrain({**values, **self._empty})
+            except ValueError as error:
                 # stanli wants values for empty parameters too, and names them only here.
                 name = str(error).partition("no starting value for parameter ")[2]
                 if not name or name in self._empty or name in self.parameter_names:
                     raise EngineError(f"These values do not suit the program: {error}") from None
                 self._empty[name] = []
 
-    def evaluate(self, q: ArrayLike) -> dict[str, np.ndarray]:
-        points = as_points(q, self.dimension)
-        table = np.empty((*points.shape[:-1], self._native.columns.count))
-        for index in np.ndindex(points.shape[:-1]):
-            row = self._native.row(points[index])
-            if row is None:
-                raise self._failure_at(points[index])
-            table[index] = row
-        return self._native.columns.split(table)
-
-    def sample(self, sampling: Sampling, progress: Progress | None = None) -> Draws:
-        if not self.dimension:
-            raise EngineError("The Stan program has no parameters to sample.")
-        try:
-            with exit_on_sigterm():
-                run = self._run(sampling, progress)
-        except RuntimeError as error:
-            brief = replace(sampling, warmup=0, draws=1, max_treedepth=1, cores=1)
-            raise self._error("Sampling failed", str(error), lambda n: n.sample(brief)) from None
-        return make_draws(self._native.columns.split(run.table), run.stats, run.inv_metric)
-
-    def _run(self, sampling: Sampling, progress: Progress | None) -> stanli_calls.Run:
-        """One run, after as many short warm-ups as it takes to keep a metric fixed."""
-        total, spent = sampling.warmup + sampling.draws, 0
-
-        def overall(chain: int, done: int, _: int) -> None:
-            assert progress
-            progress(chain, spent + done, total)
-
-        report = overall if progress else None
-        while not sampling.adapt_metric and sampling.warmup > _STEP_SIZE_ONLY:
-            length = min(_STEP_SIZE_ONLY, sampling.warmup - _STEP_SIZE_ONLY)
-            seed = int(np.random.SeedSequence([sampling.seed, spent]).generate_state(1)[0])
-            stage = replace(sampling, warmup=length - 1, draws=1, seed=seed)
-            positions = self._native.sample(stage, report).positions
-            sampling = replace(sampling, warmup=sampling.warmup - length, inits=positions[:, -1])
-            spent += length
-        return self._native.sample(sampling, report)
-
-    def _failure_at(self, q: np.ndarray) -> EngineError:
-        """stanli gives a reason only when a chain cannot start, so ask it to start one at q."""
-        what = "The Stan program cannot be evaluated at this point"
-        if np.isfinite(q).all() and q.size:
-            start = Sampling(chains=1, draws=1, warmup=0, inits=q[None], max_treedepth=1)
-            try:
-                self._native.sample(start)
-            except RuntimeError as error:
-                return self._error(what, str(error), lambda native: native.sample(start))
-
-        def write_row(native: Native) -> None:
-            if native.row(q) is None:
+    def sample(self, sampling: Sampling, label: str | None = None) -> Draws:
+        def run(model: stanli.Model, plan: Sampling = sampling, shown: bool = False) -> stanli.Fit:
+            with _stopped_by_signals():
+                fit = model.sample(
+                    chains=len(inits),
+                    parallel_chains=min(len(inits), self.cores),
+                    seed=self.seed,
+                    inits=inits,
+                    warmup=plan.warmup,
+                    samples=plan.draws,
+                    adapt_engaged=plan.warmup > 0,
+                    metric="diag_e" if metric is None else "dense_e",
+                    inv_metric=None if metric is None else (metric + metric.T) / 2,
+                    step_size=plan.step_size,
+                    delta=plan.adapt_delta,
+                    max_depth=plan.max_treedepth,
+                    refresh=plan.refresh * shown,
+                )
+            if np.isnan(fit.draws()[..., 0]).any():  # such a draw loses its parameters too
                 raise RuntimeError(NO_REASON)
+            return fit
 
-        return self._error(what, NO_REASON, write_row)
+        inits, metric = np.array([self.unconstrain(x) for x in sampling.inits]), sampling.inv_metric
+        try:
+            with chain_bars(label) as shown:
+                fit = run(self._model, shown=shown)
+        except RuntimeError as error:
+            if str(error) == NO_REASON:
+                block = "generated quantities"
+                raise self._error(f"Some draws have no {block}", error, run, block) from None
+            still = Sampling.still(sampling.inits)
+            raise self._error("Sampling failed", error, lambda model: run(model, still)) from None
+        variables = {name: np.ascontiguousarray(fit.draws(name)) for name in fit.variables}
+        stats = {name: fit[c].reshape(len(inits), -1).astype(to) for c, (name, to) in STATS.items()}
 
-    def _error(self, what: str, message: str, act: Callable[[Native], object]) -> EngineError:
+        def position(chain: int, k: int) -> Array:
+            return self.unconstrain({n: variables[n][chain, k] for n in self.parameter_names})
+
+        return Draws(variables, stats, position)
+
+    def visit(self, points: Sequence[Values]) -> list[Point]:
+        found = [Point(values) for values in points]
+        for k, values in enumerate(points):
+            with suppress(EngineError):  # outside a declared bound
+                found[k] = self._point(self.unconstrain(values), found[k])
+        return found
+
+    def _point(self, q: Array, otherwise: Point) -> Point:
+        height, gradient = self.log_density(q)
+        defined = np.isfinite(height) and np.isfinite(gradient).all()
+        return Point(self.constrain(q), height, q, gradient) if defined else otherwise
+
+    def climb(self, starts: Sequence[Values]) -> list[Point]:
+        return [self._climb(p) if np.isfinite(p.height) else p for p in self.visit(starts)]
+
+    def _climb(self, start: Point) -> Point:
+        wall = abs(start.height) - start.height + 1e3  # a line search can back off from this
+
+        def loss(q: Array) -> tuple[float, Array]:
+            value, slope = self.log_density(q)
+            return (-value, -slope) if -value < wall and np.isfinite(slope).all() else (wall, 0 * q)
+
+        q = start.position
+        options = {"maxcor": max(20, 2 * len(q)), "ftol": 1e-11, "gtol": 3e-3, "maxiter": 1500}
+        q = optimize.minimize(loss, q, jac=True, method="L-BFGS-B", options=options).x
+        return self._point(q, start)
+
+    def bend(self, peak: Point, axes: Array) -> Array:
+        q = peak.position
+        return np.array([self.log_density(q - a)[1] - self.log_density(q + a)[1] for a in axes.T])
+
+    def near(
+        self, peak: Point, covariance: Array, rng: np.random.Generator, n: int
+    ) -> list[Values]:
+        """Normal draws, each drawn back until the posterior finds it about as plausible."""
+        factor, found = np.linalg.cholesky(covariance).T, []
+        for z in rng.standard_normal((n, len(covariance))):
+            step = z @ factor
+            for _ in range(30):
+                point = self._point(peak.position + step, Point(peak.values))
+                if point.height > peak.height - z @ z - 3:
+                    break
+                step *= 0.7
+            found.append(point.values)
+        return found
+
+    def scatter(self, start: Values, rng: np.random.Generator, n: int) -> list[Values]:
+        centre = self.unconstrain(start)
+        moves = rng.uniform(-1, 1, (n, len(centre))) * (0.7 if start else 2)
+        return [self.constrain(q) for q in centre + moves]
+
+    def _error(
+        self, what: str, error: Exception, act: Callable[[Any], object], block: str = ""
+    ) -> EngineError:
+        """With the lines to blame, for an error that `act` brings about in a model."""
+
         def attempt(code: str) -> None:
-            act(Native(stanli_calls.compile_code(code), self._data_json))
+            act(bind(compile_code(code), self.data_json, self.seed)[0])
 
-        return self._program.error(
-            what, message, failing_lines(self._program.code, message, attempt)
-        )
+        lines = failing_lines(self.program.code, str(error), attempt, block)
+        return self.program.error(what, str(error), lines)
+
+
+@contextmanager
+def _stopped_by_signals() -> Iterator[None]:
+    """stanli stops for SIGINT alone, and drops what another signal's handler raises."""
+    main = threading.current_thread() is threading.main_thread()
+    others = signal.valid_signals() - {signal.SIGINT} if main else ()
+    handlers: dict[int, Any] = {n: h for n in others if callable(h := signal.getsignal(n))}
+    raised = []
+
+    def relay(number: int, frame: Any) -> None:
+        try:
+            handlers[number](number, frame)
+        except BaseException as error:
+            raised.append(error)
+            signal.raise_signal(signal.SIGINT)
+
+    for number in handlers:
+        signal.signal(number, relay)
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if raised:
+            raise raised[0]

@@ -3,30 +3,28 @@
 import html
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, fields, is_dataclass
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from gdde_infer.arrays import Array
 from gdde_infer.errors import InputError
 from gdde_infer.models.outbreak.keys.sections import Method, Settings
-from gdde_infer.models.outbreak.twin.model import Model
-from gdde_infer.models.outbreak.twin.observations import Counts, Pairs
+from gdde_infer.models.outbreak.twin.model import Counts, Model, Pairs
 from gdde_infer.notes import Note, counted
 from gdde_infer.settings.priors import Prior
 from gdde_infer.tables.clock import Clock
 
 FORMAT = 1
-_COUNTS = ("start", "end", "value")
-_WINDOWS = ("el", "er", "sl", "sr")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
     """A model with its priors and observations. Times are days from `clock`'s time zero."""
+
+    kind: ClassVar[str] = "outbreak"
 
     settings: Settings
     model: Model
@@ -43,22 +41,8 @@ class Analysis:
 
     def to_dict(self) -> dict[str, Any]:
         """The whole analysis in JSON's types. A missing count or an open bound is None."""
-        counts, pairs, zero = self.counts, self.pairs, self.clock.zero
-        return {
-            "format": FORMAT,
-            "settings": self.settings.model_dump(mode="json", exclude_unset=True),
-            "model": {name: _plain(value) for name, value in asdict(self.model).items()},
-            "method": self.method,
-            "priors": {name: _prior_to_json(prior) for name, prior in self.priors.items()},
-            "counts": None if counts is None else _arrays(counts, _COUNTS),
-            "pairs": None if pairs is None else _arrays(pairs, (*_WINDOWS, "until")),
-            "time_zero": zero.isoformat() if isinstance(zero, date) else zero,
-            "truth": {name: _plain(value) for name, value in self.truth.items()},
-            "notes": [asdict(note) for note in self.notes],
-            "pair_rows": _plain(self.pair_rows),
-            "excluded_pairs": self.excluded_pairs,
-            "templates": None if self.templates is None else str(self.templates),
-        }
+        saved = {key.name: _plain(getattr(self, key.name)) for key in fields(self)}
+        return {"format": FORMAT, "time_zero": saved.pop("clock")["zero"], **saved}
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "Analysis":
@@ -101,53 +85,43 @@ class Analysis:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Settings):
+        return value.model_dump(mode="json", exclude_unset=True)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if is_dataclass(value):
+        value = {key.name: getattr(value, key.name) for key in fields(value)}
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if isinstance(value, date | Path):
+        return str(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _arrays(holder: object, names: tuple[str, ...]) -> dict[str, Any]:
-    return {name: _plain(getattr(holder, name)) for name in names}
-
-
-def _floats(saved: Mapping[str, Any], names: tuple[str, ...]) -> list[Array]:
-    return [np.array(saved[name], dtype=float) for name in names]
-
-
-def _prior_to_json(prior: Prior | float) -> Any:
-    if isinstance(prior, Prior):
-        return {name: _plain(value) for name, value in asdict(prior).items()}
-    return float(prior)
+def _floats(saved: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: np.array(x, float) if isinstance(x, list) else x for name, x in saved.items()}
 
 
 def _prior_from_json(saved: Any) -> Prior | float:
     if not isinstance(saved, Mapping):
         return float(saved)
-    return Prior(
-        saved["family"],
-        tuple(map(float, saved["arguments"])),
-        -math.inf if saved["lower"] is None else float(saved["lower"]),
-        math.inf if saved["upper"] is None else float(saved["upper"]),
-    )
+    lower = -math.inf if saved["lower"] is None else float(saved["lower"])
+    upper = math.inf if saved["upper"] is None else float(saved["upper"])
+    return Prior(saved["family"], tuple(map(float, saved["arguments"])), lower, upper)
 
 
 def _restore(saved: Mapping[str, Any]) -> Analysis:
     counts, pairs, zero = saved["counts"], saved["pairs"], saved["time_zero"]
-    model: dict[str, Any] = {
-        k: tuple(v) if isinstance(v, list) else v for k, v in saved["model"].items()
-    }
-    if pairs is not None:
-        el, er, sl, sr = _floats(pairs, _WINDOWS)
-        pairs = Pairs(el, er, sl, sr, pairs["until"])
+    model: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in saved["model"].items()}
     return Analysis(
         settings=Settings.model_validate(saved["settings"]),
         model=Model(**model),
         method=saved["method"],
         priors={name: _prior_from_json(prior) for name, prior in saved["priors"].items()},
-        counts=None if counts is None else Counts(*_floats(counts, _COUNTS)),
-        pairs=pairs,
+        counts=None if counts is None else Counts(**_floats(counts)),
+        pairs=None if pairs is None else Pairs(**_floats(pairs)),
         clock=Clock(date.fromisoformat(zero) if isinstance(zero, str) else zero),
         truth=dict(saved["truth"]),
         notes=[Note(**note) for note in saved["notes"]],

@@ -1,24 +1,33 @@
-"""One replicate of a calibration: draw from the priors, simulate, fit and rank."""
+"""Data sets for a calibration: drawn from the priors, in the design of an analysis."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gdde_infer.errors import GddeError
-from gdde_infer.many import ranks
-from gdde_infer.many.jobs import Job
-from gdde_infer.models.fitting import fit_analysis
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.checks.priors import sample_priors
+from gdde_infer.models.outbreak.keys.sections import Settings
+from gdde_infer.models.outbreak.observations.load import load
 from gdde_infer.models.outbreak.results.estimates import as_fitted
+from gdde_infer.models.outbreak.simulating import simulation
 from gdde_infer.models.outbreak.twin.likelihood import count_log_lik, interval_log_lik
 from gdde_infer.models.outbreak.twin.noise import replicate_intervals
 from gdde_infer.models.outbreak.twin.renewal import Grid, expected_counts
 from gdde_infer.models.outbreak.twin.simulation import simulate_counts
-from gdde_infer.runs.run import Run
-from gdde_infer.sampling.findings import SAMPLER_CHECKS
-from gdde_infer.settings.analysis_file import load_settings
+from gdde_infer.settings.analysis_file import Document, changed
+
+
+def calibration_design(document: Document) -> Analysis:
+    """The file's own data or, where it names none, a data set that its [simulate] makes."""
+    settings = document.settings(Settings)
+    tables = [table for table in (settings.cases, settings.serial_intervals) if table]
+    if not settings.simulate or any(table.file for table in tables):
+        return load(document, {})
+    made = simulation(document)
+    return load(document, {"cases": made.cases, "serial_intervals": made.serial_intervals})
 
 
 def replicate_analysis(analysis: Analysis, number: int) -> Analysis:
@@ -38,44 +47,15 @@ def replicate_analysis(analysis: Analysis, number: int) -> Analysis:
     changes = {"sampler.seed": int(rng.integers(2**31)), "forecast.days": 0}
     if analysis.model.walk:
         del changes["forecast.days"]  # the walk's weeks reach into the forecast
-    settings = load_settings(analysis.settings, changes)
+    settings = changed(analysis.settings, changes)
     return replace(analysis, settings=settings, counts=counts, pairs=pairs, truth=truth, notes=[])
 
 
-def run_replicate(task: tuple[Job, int]) -> dict[str, Any]:
-    job, number = task
-    with job.unpacked() as design:
-        analysis = replicate_analysis(design, number)
-        run = fit_analysis(analysis, cores=1)
-    checks = [finding.check for finding in run.findings if finding.level != "note"]
-    row = {
-        "status": "unconverged" if set(checks) & set(SAMPLER_CHECKS) else "converged",
-        "findings": " ".join(checks),
-        "attempts": len(run.record["sampler"]["attempts"]),
-        "seconds": run.record["seconds"]["total"],
-    }
-    quantities: dict[str, tuple[Any, float]] = {}
-    for name, value in analysis.truth.items():
-        draws = run.posterior[name].to_numpy()
-        for index in np.ndindex(np.shape(value)):
-            if np.ptp(one := draws[(..., *index)]) > 0:
-                quantities[f"{name}[{index[0] + 1}]" if index else name] = (one, value[index])
-    if not job.edited:
-        # A function of parameters and data together catches faults that each margin can hide.
-        total = sum(part.to_numpy().sum(axis=2) for part in run.groups["log_likelihood"].values())
-        quantities["log_lik"] = (total, _true_log_lik(analysis, run))
-    for name, (draws, value) in quantities.items():
-        below = float(np.mean(draws < value))
-        row |= {f"true_{name}": float(value), f"rank_{name}": ranks.rank(draws, value)}
-        row[f"quantile_{name}"] = below
-    return row
-
-
-def _true_log_lik(analysis: Analysis, run: Run) -> float:
+def true_log_lik(analysis: Analysis, record: Mapping[str, Any]) -> float:
     truth = {name: np.array([value]) for name, value in analysis.truth.items()}
     total, model, counts = 0.0, analysis.model, analysis.counts
     if counts is not None:
-        grid = Grid(**run.record["resolution"]["grid"])
+        grid = Grid(**record["resolution"]["grid"])
         expected = expected_counts(model, truth, counts, grid, analysis.method)
         total += count_log_lik(model, truth, counts, expected).sum()
     if analysis.pairs is not None:

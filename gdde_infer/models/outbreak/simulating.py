@@ -1,10 +1,6 @@
 """Simulates the data that an analysis file's [simulate] section asks for."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from os import PathLike
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,14 +9,13 @@ from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.keys.sections import Settings
 from gdde_infer.models.outbreak.observations.design import simulation_plan
 from gdde_infer.models.outbreak.results.course import time_column
-from gdde_infer.models.outbreak.twin.observations import Pairs
+from gdde_infer.models.outbreak.twin.model import Pairs
 from gdde_infer.models.outbreak.twin.simulation import simulate_counts, simulate_pairs
 from gdde_infer.notes import Note
-from gdde_infer.runs.folders import check_destination, whole_folder
-from gdde_infer.settings.analysis_file import load_settings
+from gdde_infer.runs.folders import Folder, Place
+from gdde_infer.settings.analysis_file import Document
 
-MARKER = ".gdde-simulation"
-OWNED = (MARKER, "analysis.toml", "cases.csv", "serial_intervals.csv")
+FOLDER = Folder(".gdde-simulation", ("analysis.toml", "cases.csv", "serial_intervals.csv"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,33 +27,26 @@ class Simulation:
     analysis_text: str
     notes: list[Note]
 
-    def save(self, out: str | PathLike[str], *, force: bool = False) -> None:
+    def save(self, out: Place, *, force: bool = False) -> None:
         """Write the tables and `analysis.toml`, whole or not at all."""
-        with whole_folder(Path(out), OWNED, marker=MARKER, force=force) as folder:
+        with FOLDER.whole(out, force) as folder:
             self.cases.to_csv(folder / "cases.csv", index=False)
             if self.serial_intervals is not None:
                 self.serial_intervals.to_csv(folder / "serial_intervals.csv", index=False)
             (folder / "analysis.toml").write_text(self.analysis_text, encoding="utf-8")
-            (folder / MARKER).write_text("`gdde simulate` made this folder, and may replace it.\n")
+
+    def __str__(self) -> str:
+        return f"Simulated {self.cases['cases'].sum():,} cases"
 
     def _repr_html_(self) -> str:
         tables = [t for t in (self.cases, self.serial_intervals) if t is not None]
         return "".join(table.to_html(max_rows=10, index=False) for table in tables)
 
 
-def simulate(
-    analysis: str | PathLike[str] | Mapping[str, Any],
-    *,
-    set: Sequence[str] | Mapping[str, Any] = (),
-    out: str | PathLike[str] | None = None,
-    force: bool = False,
-) -> Simulation:
-    """Simulate counts and serial intervals from the true gamma model, with the FCRK solver."""
-    plan = simulation_plan(load_settings(analysis, set=set))
+def simulation(document: Document) -> Simulation:
+    plan = simulation_plan(document.settings(Settings))
     design, intervals = plan.settings.simulate, plan.settings.serial_intervals
     assert design is not None and plan.counts is not None
-    if out is not None:
-        check_destination(Path(out), OWNED, marker=MARKER, force=force)
     count_rng, pair_rng = np.random.default_rng(design.seed).spawn(2)
     simulated = simulate_counts(count_rng, plan.model, plan.truth, plan.counts)
     cases = pd.DataFrame(
@@ -78,10 +66,7 @@ def simulate(
             pair_rng, plan.truth, design.pairs, whole_days, until, simulated.course
         )
         pairs = _pair_table(plan, drawn, whole_days)
-    simulation = Simulation(cases, pairs, _analysis_text(plan), plan.notes)
-    if out is not None:
-        simulation.save(out, force=force)
-    return simulation
+    return Simulation(cases, pairs, _analysis_text(plan), plan.notes)
 
 
 def _pair_table(plan: Analysis, pairs: Pairs, whole_days: bool) -> pd.DataFrame:

@@ -1,8 +1,8 @@
-"""Fits a Stan program of the user's own, with our search, verdict and saved run."""
+"""What `fit` needs of a Stan file: its text, starts, and where its variables belong."""
 
 import re
-import time
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,17 +11,19 @@ import numpy as np
 import xarray as xr
 
 from gdde_infer.arrays import Array
-from gdde_infer.engines import Program, StanModel, choose_engine, progress_bars
+from gdde_infer.engines.interface import StanModel, Values
 from gdde_infer.engines.library import expand_includes
+from gdde_infer.engines.program import Program
 from gdde_infer.errors import InputError
-from gdde_infer.models.outbreak.results.estimates import flat, summarise
+from gdde_infer.models.fitting import fit_problem
+from gdde_infer.models.problem import Outputs, Problem, Results
+from gdde_infer.models.runs import Run
+from gdde_infer.notes import listed
 from gdde_infer.runs.groups import dataset
-from gdde_infer.runs.record import base_record
-from gdde_infer.runs.run import Run, check_run_destination
-from gdde_infer.sampling import verdict
-from gdde_infer.sampling.modes import find_modes
-from gdde_infer.sampling.retries import no_bars, rivals, sample
-from gdde_infer.settings.analysis_file import load_settings
+from gdde_infer.sampling.modes import highest
+from gdde_infer.sampling.summary import rows_of, summarise
+from gdde_infer.settings.analysis_file import read_document
+from gdde_infer.settings.common import FileSettings, SamplerSettings
 
 STARTS = 6
 
@@ -44,66 +46,58 @@ def fit_stan(
     of an analysis file's [sampler]. Variables named `log_lik...` go to the log likelihood group,
     and `X_rep` to the posterior predictive as X.
     """
-    began = time.perf_counter()
-    settings = load_settings({"sampler": dict(sampler or {})}).sampler
-    if out is not None:
-        check_run_destination(out, force)
-    lines, origins = zip(*expand_includes(Path(program)), strict=True)
-    code, engine = "\n".join(lines), choose_engine(settings.engine)
-    model = engine.load(Program(code, origins), data)
-    if not model.dimension:
-        raise InputError(f"{program} has no parameters, so there is nothing to fit.")
-    built = time.perf_counter()
-
-    rng, local = np.random.default_rng(settings.seed), model.in_process
-    starts = _starts(local, start or {}, rng)
-    if not any(np.isfinite(local.log_density(point)[0]) for point in starts):
-        local.require_density(starts[0])  # for Stan's own reason, and its line
-    modes = find_modes(local.log_density, starts)
-    bars = progress_bars if progress else no_bars
-    sampled = sample(model, modes, settings, rng, bars)
-    variables, stats = sampled.draws.variables, sampled.draws.stats
-
-    groups = _groups(flat(variables), data, settings.chains)
-    groups["sample_stats"] = dataset(flat(stats), settings.chains)
-    own = summarise({name: variables[name] for name in model.parameter_names})
-    if summary is None:
-        summary = [str(name) for name, values in groups["posterior"].items() if values.ndim == 2]
-    if unknown := [name for name in summary if name not in variables]:
-        raise InputError(f"summary: {program} has no variable {unknown[0]!r}. Check the name.")
-    table = summarise({name: variables[name] for name in (*model.parameter_names, *summary)})
-    peaks = [local.evaluate(mode.position) for mode in modes]
-    places = [{n: float(p[n].flat[0]) for n in model.parameter_names} for p in peaks]
-    findings = [
-        *verdict.sampler_findings(own, stats, sampled.max_treedepth),
-        *verdict.mode_findings(places, len(rivals(modes))),
-    ]
-    seconds = {
-        "build": built - began,
-        "sampling": sampled.finished - built,
-        "total": time.perf_counter() - began,
-    }
-    record = base_record(engine, settings, sampled, findings, seconds) | {
-        "accuracy": {"applies": False, "reason": "This Stan program has no Python twin."},
-        "modes": places,
-        "analysis": None,
-        "start": {name: np.asarray(value).tolist() for name, value in (start or {}).items()},
-        "settings": settings.model_dump(exclude_none=True) | {"engine": engine.name},
-    }
-    run = Run(table, groups, code, record)
-    if out is not None:
-        run.save(out, force=force)
-    return run
+    settings = read_document({"sampler": dict(sampler or {})}).settings(_Settings).sampler
+    problem = OwnProgram(Path(program), data, start or {}, summary, settings)
+    return fit_problem(problem, out, force, progress)
 
 
-def _starts(model: StanModel, start: Mapping[str, Any], rng: np.random.Generator) -> list[Array]:
-    if unknown := sorted(start.keys() - set(model.parameter_names)):
-        names = ", ".join(model.parameter_names)
-        raise InputError(f"start: {unknown[0]!r} is not a parameter. They are {names}.")
-    centre = model.unconstrain(model.evaluate(np.zeros(model.dimension)) | dict(start))
-    candidates = centre + rng.uniform(-1, 1, (8 * STARTS, model.dimension)) * (0.7 if start else 2)
-    heights = np.nan_to_num([model.log_density(q)[0] for q in candidates], nan=-np.inf)
-    return [centre, *candidates[np.argsort(-heights)[: STARTS - 1]]]
+class _Settings(FileSettings):
+    sampler: SamplerSettings
+
+
+@dataclass
+class OwnProgram(Problem):
+    kind = "program"
+    path: Path
+    given: Mapping[str, Any]
+    start: Values
+    summary: Sequence[str] | None
+    sampler: SamplerSettings
+
+    def __post_init__(self) -> None:
+        self.program = Program.of(expand_includes(self.path))
+
+    def data(self) -> Mapping[str, Any]:
+        return self.given
+
+    def starts(self, model: StanModel, rng: np.random.Generator) -> list[Values]:
+        if not (names := model.parameter_names):
+            raise InputError(f"{self.path} has no parameters, so there is nothing to fit.")
+        if unknown := sorted(self.start.keys() - set(names)):
+            raise InputError(
+                f"start: {unknown[0]!r} is not a parameter. They are {listed(names, 99)}."
+            )
+        start = {name: np.asarray(value, dtype=float) for name, value in self.start.items()}
+        best = highest(model.visit(model.scatter(start, rng, 8 * STARTS)), STARTS - 1)
+        return [start, *(point.values for point in best)]
+
+    def results(self, model: StanModel, outputs: Outputs, rng: np.random.Generator) -> Results:
+        chains, shown = self.sampler.chains, self.summary
+        groups = _groups(outputs, self.given, chains)
+        own = [name for name in model.parameter_names if name in outputs]
+        if shown is None:
+            shown = [str(name) for name, values in groups["posterior"].items() if values.ndim == 2]
+        if unknown := [name for name in shown if name not in outputs]:
+            raise InputError(
+                f"summary: {self.path} has no variable {unknown[0]!r}. Check the name."
+            )
+        table = summarise({name: outputs[name] for name in (*own, *shown)}, chains)
+        record = {
+            "analysis": None,
+            "start": {name: np.asarray(value).tolist() for name, value in self.start.items()},
+            "settings": self.sampler.model_dump(exclude_none=True) | {"engine": model.engine},
+        }
+        return Results(table, table[rows_of(table, own)], groups, record)
 
 
 def _groups(
@@ -121,8 +115,7 @@ def _groups(
     # Data that the program replicates or scores are observations; the rest are constants.
     observed = {*parts.get("posterior_predictive", ()), *parts.get("log_likelihood", ())}
     for name, values in data.items():
-        group = groups.setdefault(
-            "observed_data" if name in observed else "constant_data", xr.Dataset()
-        )
+        home = "observed_data" if name in observed else "constant_data"
+        group = groups.setdefault(home, xr.Dataset())
         group[name] = ([f"{name}_dim_{k}" for k in range(np.ndim(values))], np.asarray(values))
     return groups

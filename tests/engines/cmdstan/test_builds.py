@@ -7,12 +7,13 @@ from pathlib import Path
 
 import psutil
 import pytest
+from gdde_infer.engines.cmdstan.chains import read_csv
 from numpy.testing import assert_allclose
 
-from gdde_infer.engines import Program, choose_engine
+from gdde_infer.engines.choice import choose_engine
 from gdde_infer.engines.cmdstan import builds
-from gdde_infer.engines.cmdstan.chains import read_csv
 from gdde_infer.engines.cmdstan.installation import find_cmdstan
+from gdde_infer.engines.program import Program
 from gdde_infer.errors import EngineError, InputError
 
 ROOT = Path(__file__).parents[3]

@@ -8,7 +8,9 @@ import psutil
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gdde_infer.engines import Sampling, choose_engine, embedded
+from gdde_infer.engines import embedded
+from gdde_infer.engines.choice import choose_engine
+from gdde_infer.engines.interface import Sampling
 from gdde_infer.errors import EngineError
 
 pytestmark = pytest.mark.cmdstan

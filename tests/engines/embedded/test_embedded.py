@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from gdde_infer.engines import Program, Sampling, choose_engine
+from gdde_infer.engines.choice import choose_engine
 from gdde_infer.engines.embedded import stanli_calls
-from gdde_infer.engines.embedded.outline import parameters_only
+from gdde_infer.engines.interface import Sampling
+from gdde_infer.engines.outline import parameters_only
+from gdde_infer.engines.program import Program
 from gdde_infer.errors import EngineError
 
 

@@ -11,8 +11,9 @@ import pytest
 
 from gdde_infer.errors import InputError
 from gdde_infer.models.outbreak.analysis import Analysis
-from gdde_infer.models.outbreak.observations.display import observations_csv, spreadsheet_safe
+from gdde_infer.models.outbreak.observations.display import observations_csv
 from gdde_infer.models.outbreak.observations.load import split_analysis
+from gdde_infer.tables.cells import spreadsheet_safe
 
 SAVED = Path(__file__).with_name("analysis_format_1.json")
 

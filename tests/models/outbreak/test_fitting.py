@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from gdde_infer import InputError, check_priors, fit, load_analysis, simulate
-from gdde_infer.models.outbreak.twin.observations import Counts
+from gdde_infer.models.outbreak.twin.model import Counts
 from gdde_infer.models.outbreak.twin.simulation import simulate_counts, simulate_pairs
 from gdde_infer.models.outbreak.twin.trajectory import trajectory
 from tests.support import (

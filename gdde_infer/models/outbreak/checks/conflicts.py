@@ -8,8 +8,7 @@ from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.notes import listed
 from gdde_infer.sampling.findings import Finding
-
-RARE = 0.004  # a result that the model gives less often than this is a conflict
+from gdde_infer.sampling.priors import RARE
 
 
 def count_conflicts(
@@ -112,21 +111,3 @@ def interval_conflicts(analysis: Analysis, replicates: Array) -> Iterator[Findin
             "and pulls the estimates.",
             "Check it. It may be a slip, or span more than one generation.",
         )
-
-
-def rounded(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 20 else f"{value:.3g}"
-
-
-def prior_conflicts(statistics: Mapping[str, tuple[float, Array]]) -> Iterator[Finding]:
-    """`statistics` maps a description to its observed value and its prior predictive draws."""
-    for name, (observed, draws) in statistics.items():
-        if min(np.mean(draws >= observed), np.mean(draws <= observed)) < RARE:
-            low, high = np.quantile(draws, [0.025, 0.975])
-            yield Finding(
-                "warning",
-                "prior_predictive",
-                f"The priors all but rule out the data: the {name} is {rounded(observed)}, where "
-                f"they expect {rounded(low)} to {rounded(high)}.",
-                "Check the population and the units, and widen the priors.",
-            )

@@ -1,36 +1,25 @@
-"""What the priors alone say that the data will look like."""
+"""What the priors alone say that the data will look like, and what the data add to them."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.analysis import Analysis
-from gdde_infer.models.outbreak.checks.conflicts import prior_conflicts, rounded
+from gdde_infer.models.outbreak.keys.parameters import SHAPES
 from gdde_infer.models.outbreak.program.data import WEEKDAY_CONTRASTS
 from gdde_infer.models.outbreak.program.resolution import choose_resolution
 from gdde_infer.models.outbreak.results.estimates import parameters
 from gdde_infer.models.outbreak.twin.noise import random_counts, replicate_intervals
 from gdde_infer.models.outbreak.twin.renewal import expected_counts
 from gdde_infer.sampling.findings import Finding
+from gdde_infer.sampling.priors import PriorCheck, against_priors, prior_findings
 from gdde_infer.settings.priors import Prior
 
 DRAWS = 500
-
-
-@dataclass(frozen=True)
-class PriorCheck:
-    """Draws from the priors, the data that they give, and a table of those against the real."""
-
-    parameters: dict[str, Array]
-    predictions: dict[str, Array]  # "cases" and "serial_intervals", a row for each draw
-    table: pd.DataFrame
-    findings: list[Finding]
-
-    def __repr__(self) -> str:
-        table = self.table.to_string(float_format=rounded)
-        return "\n".join([table, *map(str, self.findings)])
+# Modellers often know these from elsewhere, and do not expect the counts to add to that.
+_BACKGROUND = ("phi", "walk_sd", "weekday_sd", "tau_R", "j_R", "immune")
 
 
 def sample_priors(analysis: Analysis, rng: np.random.Generator, size: int) -> dict[str, Array]:
@@ -73,9 +62,10 @@ def prior_check(analysis: Analysis, rng: np.random.Generator, predict: bool = Tr
         predictions["serial_intervals"] = intervals = replicate_intervals(rng, values, pairs)
         means = np.where(np.isnan(intervals), pairs.midpoint, intervals).mean(axis=1)
         statistics["mean serial interval"] = (pairs.midpoint.mean(), means)
-    table = pd.DataFrame.from_dict(
-        {k: [real, *np.quantile(d, [0.025, 0.5, 0.975])] for k, (real, d) in statistics.items()},
-        orient="index",
-        columns=["observed", "q025", "median", "q975"],
-    )
-    return PriorCheck(values, predictions, table, list(prior_conflicts(statistics)))
+    remedy = "Check the population and the units, and widen the priors."
+    return against_priors(values, predictions, statistics, remedy)
+
+
+def identification(analysis: Analysis, values: Mapping[str, Array]) -> Iterator[Finding]:
+    advice = "More serial intervals help with periods and shapes."
+    return prior_findings(analysis.priors, values, SHAPES, _BACKGROUND, advice)

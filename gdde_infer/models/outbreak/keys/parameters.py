@@ -5,8 +5,8 @@ import re
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from gdde_infer import limits
 from gdde_infer.errors import InputError
+from gdde_infer.models.outbreak.keys import limits
 from gdde_infer.models.outbreak.keys.sections import Settings
 from gdde_infer.models.outbreak.twin.model import Model
 from gdde_infer.notes import Notes, did_you_mean, listed, number_text, quoted

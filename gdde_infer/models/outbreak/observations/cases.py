@@ -11,7 +11,7 @@ from gdde_infer.models.outbreak.keys.sections import CasesSettings
 from gdde_infer.models.outbreak.observations import periods
 from gdde_infer.models.outbreak.observations.duplicates import one_for_each_time
 from gdde_infer.models.outbreak.observations.records import Records, in_range, read_records
-from gdde_infer.models.outbreak.twin.observations import Counts
+from gdde_infer.models.outbreak.twin.model import Counts
 from gdde_infer.notes import Notes, counted, listed
 from gdde_infer.tables.table import Table
 
@@ -41,10 +41,8 @@ def read_counts(table: Table, settings: CasesSettings, notes: Notes) -> tuple[Co
     if settings.layout != "line_list":
         wanted = np.flatnonzero(in_range(records.time, records.dated, settings))
         span = slice(int(np.argmax(source >= wanted[0])), None)
-        counts, source = (
-            Counts(counts.start[span], counts.end[span], counts.value[span]),
-            source[span],
-        )
+        counts = Counts(counts.start[span], counts.end[span], counts.value[span])
+        source = source[span]
 
     def place(chosen: np.ndarray) -> str:
         return listed(

@@ -2,10 +2,10 @@
 
 import re
 
+from gdde_infer.models.outbreak.keys import vocabulary
 from gdde_infer.models.outbreak.keys.sections import CasesSettings
-from gdde_infer.models.outbreak.observations import vocabulary
 from gdde_infer.notes import Notes
-from gdde_infer.tables import cells
+from gdde_infer.tables import cells, headings
 from gdde_infer.tables.table import Table, name_key
 
 FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "wahr", "vrai", "ja"), True) | dict.fromkeys(
@@ -40,14 +40,14 @@ def period_columns(table: Table, settings: CasesSettings) -> tuple[int | None, l
         time = table.find(settings.time_column, "cases.time_column")
         parts = _date_parts(table)
         return start, parts if time in parts[-1:] and not settings.date_format else [time]
-    starts, ends = table.named(vocabulary.START), table.named(vocabulary.END)
+    starts, ends = table.named(headings.START), table.named(headings.END)
     if len(ends) == 1 and (start is not None or len(starts) == 1):
         return starts[0] if start is None else start, ends
     others = [i for i in range(len(table.columns)) if i != start]
     found = [i for i in others if table.kind(i) == "date" and not _eight_digit_counts(table, i)]
     if not found and (parts := _date_parts(table)):
         return start, parts
-    found = found or [i for i in table.named(vocabulary.TIME) if table.kind(i) != "empty"]
+    found = found or [i for i in table.named(headings.TIME) if table.kind(i) != "empty"]
     if len(found) > 1:
         found = [i for i in found if table.kind(i) != "text"] or found
     if not found and len(table.columns) == 2 and _counts_up(table, 0):
@@ -64,8 +64,8 @@ def period_columns(table: Table, settings: CasesSettings) -> tuple[int | None, l
 
 def _date_parts(table: Table) -> list[int]:
     """Columns of year, month and day, or of year and week."""
-    for names in ((vocabulary.MONTH, vocabulary.DAY), (vocabulary.WEEK,)):
-        found = [table.named(keys) for keys in (vocabulary.YEAR, *names)]
+    for names in ((headings.MONTH, headings.DAY), (headings.WEEK,)):
+        found = [table.named(keys) for keys in (headings.YEAR, *names)]
         small = all(len(x) <= 2 for i in found[-1] for x in table.distinct(i) if x.isdigit())
         if small and all(len(x) == 1 and table.kind(x[0]) != "date" for x in found):
             return [x[0] for x in found]
@@ -75,7 +75,7 @@ def _date_parts(table: Table) -> list[int]:
 def _eight_digit_counts(table: Table, column: int) -> bool:
     """A population or a large count can look like 20200316."""
     digits = all(x.isdigit() for x in table.distinct(column)[:200])
-    named = column in table.named(vocabulary.TIME) or "dat" in table.columns[column].casefold()
+    named = column in table.named(headings.TIME) or "dat" in table.columns[column].casefold()
     return digits and not named and (column > 0 or len(table.distinct(column)) == 1)
 
 

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from gdde_infer import limits
 from gdde_infer.errors import InputError
+from gdde_infer.limits import at_most
 from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.keys import limits
 from gdde_infer.models.outbreak.keys.parameters import resolve_priors, resolve_truth
 from gdde_infer.models.outbreak.keys.sections import CasesSettings, Settings
-from gdde_infer.models.outbreak.twin.model import Model
-from gdde_infer.models.outbreak.twin.observations import Counts
+from gdde_infer.models.outbreak.twin.model import Counts, Model
 from gdde_infer.notes import Notes, counted
 from gdde_infer.tables.clock import Clock, axis_text, on_axis
 
@@ -35,9 +35,9 @@ def from_time_zero(
         f"{axis_text(counts.end[-1], dated)}, and forecast.days is {settings.forecast.days}. "
         "Check for a slip, or narrow the times with cases.start and cases.end."
     )
-    limits.at_most(days, limits.HORIZON, "Days from time zero to the end", remedy)
+    at_most(days, limits.HORIZON, "Days from time zero to the end", remedy)
     if step := settings.model.grid_step:
-        limits.at_most(days / step, limits.GRID_POINTS, "Grid points", "Raise model.grid_step.")
+        at_most(days / step, limits.GRID_POINTS, "Grid points", "Raise model.grid_step.")
     when = f"the start of {axis_text(zero, True)}" if dated else f"time {zero:.10g}"
     lead = f"{counted(first - zero, 'day')} before" if zero < first else "when"
     notes.say(f"The epidemic is seeded at {when} (time zero), {lead} the first period starts.")
@@ -97,7 +97,7 @@ def simulation_plan(settings: Settings) -> Analysis:
             f"simulate.days = {plan.days:g} is not a whole number of periods of {plan.period:g} "
             f"days. Try {np.ceil(plan.days / plan.period) * plan.period:g}."
         )
-    limits.at_most(number, limits.PERIODS, "Periods", "Raise simulate.period.")
+    at_most(number, limits.PERIODS, "Periods", "Raise simulate.period.")
     zero = settings.model.time_zero
     start = plan.start or (zero if isinstance(zero, date) else None)
     if start and plan.period % 1:

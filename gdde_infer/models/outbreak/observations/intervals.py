@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gdde_infer import limits
 from gdde_infer.arrays import Array
+from gdde_infer.limits import at_most
+from gdde_infer.models.outbreak.keys import limits
 from gdde_infer.models.outbreak.keys.sections import IntervalSettings
 from gdde_infer.models.outbreak.observations.pair_columns import pair_columns
-from gdde_infer.models.outbreak.twin.observations import Pairs
+from gdde_infer.models.outbreak.twin.model import Pairs
 from gdde_infer.notes import Notes, counted, listed, rows_named
 from gdde_infer.tables import cells
 from gdde_infer.tables.clock import on_axis
@@ -29,7 +30,7 @@ class Intervals:
 def read_pairs(table: Table, settings: IntervalSettings, latent: bool, notes: Notes) -> Intervals:
     columns, check = pair_columns(table, settings, notes)
     table = _without_summaries(table, columns, notes)
-    limits.at_most(len(table), limits.PAIRS, f"{table.name}, pairs", "Take a random sample.")
+    at_most(len(table), limits.PAIRS, f"{table.name}, pairs", "Take a random sample.")
     form = (number_format if len(columns) == 1 else time_format)(table, columns, settings)
     values = np.array([read_column(table, i, form, notes) for i in columns])
     table, values = _complete(table, values, notes)

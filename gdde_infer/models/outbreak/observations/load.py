@@ -1,80 +1,55 @@
 """Settings and tables put together, as one analysis or one for each group."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from gdde_infer import limits
 from gdde_infer.errors import InputError
+from gdde_infer.limits import GROUPS, POINTWISE, at_most
 from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.keys import limits
 from gdde_infer.models.outbreak.keys.parameters import resolve_priors, resolve_truth
 from gdde_infer.models.outbreak.keys.sections import CasesSettings, IntervalSettings, Settings
 from gdde_infer.models.outbreak.observations import design
 from gdde_infer.models.outbreak.observations.cases import check_population, read_counts
 from gdde_infer.models.outbreak.observations.intervals import read_pairs
 from gdde_infer.models.outbreak.twin.model import Model
-from gdde_infer.notes import Notes, did_you_mean, listed, quoted, rows_named
-from gdde_infer.settings.analysis_file import Overrides, Source, folder_of, load_settings
+from gdde_infer.notes import Notes, did_you_mean, listed, quoted
+from gdde_infer.settings.analysis_file import Document, changed
 from gdde_infer.tables import cells
 from gdde_infer.tables.clock import Clock
 from gdde_infer.tables.reader import read_table
-from gdde_infer.tables.table import Table, label_key, name_key, select
+from gdde_infer.tables.table import Table, label_key, name_key, row_groups, select
 from gdde_infer.tables.values import number_format, read_column
 
-if TYPE_CHECKING:
-    from pandas import DataFrame
+TABLES = {"cases": CasesSettings, "serial_intervals": IntervalSettings}
 
 
-@dataclass(frozen=True)
-class _Inputs:
-    settings: Settings
-    tables: dict[str, Table]
-    notes: Notes
+def load(document: Document, frames: Mapping[str, Any]) -> Analysis:
+    """A DataFrame in `frames` takes the place of its section's file."""
+    return _assemble(*_read(document, frames))
 
 
-def load_analysis(
-    source: Source,
-    *,
-    set: Overrides = (),
-    cases: "DataFrame | None" = None,
-    serial_intervals: "DataFrame | None" = None,
-) -> Analysis:
-    """Read and check an analysis file, or a mapping like one, with its tables.
-
-    `set` holds "section.key=value" items. A DataFrame takes the place of its section's file.
-    """
-    return _assemble(_read(source, set, cases, serial_intervals))
-
-
-def split_analysis(
-    source: Source,
-    by: str,
-    *,
-    set: Overrides = (),
-    cases: "DataFrame | None" = None,
-    serial_intervals: "DataFrame | None" = None,
+def split(
+    document: Document, frames: Mapping[str, Any], by: str
 ) -> dict[str, Analysis | InputError]:
-    """One analysis for each value of a column, in sorted order. A bad group gives its error.
-
-    The serial intervals are shared, unless their table has the column too.
-    """
-    inputs = _read(source, set, cases, serial_intervals)
-    main, *others = inputs.tables.values()
+    """The serial intervals are shared, unless their table has the column `by` too."""
+    settings, whole, shared = _read(document, frames)
+    main, *others = whole.values()
     column = main.find(by, "--by")
-    split = {main.section: (main.columns[column], _groups(main, column, inputs.notes))}
+    splits = {main.section: (main.columns[column], row_groups(main, column, shared))}
     for table in others:
         if table.named([name_key(by)]):
             k = table.find(by, "--by")
-            split[table.section] = (table.columns[k], _groups(table, k, inputs.notes))
-    groups = split[main.section][1]
-    limits.at_most(len(groups), limits.GROUPS, f"Groups in {quoted(by)}", "Use cases.where.")
+            splits[table.section] = (table.columns[k], row_groups(table, k, shared))
+    groups, title = splits[main.section][1], settings.model.title
+    at_most(len(groups), GROUPS, f"Groups in {quoted(by)}", "Use cases.where.")
     results: dict[str, Analysis | InputError] = {}
     for key, (label, _) in sorted(groups.items()):
-        tables, notes = dict(inputs.tables), Notes(inputs.notes)
-        title = inputs.settings.model.title
+        tables, notes = dict(whole), Notes(shared)
         changes: dict[str, str | None] = {"model.title": f"{title}: {label}" if title else label}
-        for section, (name, parts) in split.items():
+        for section, (name, parts) in splits.items():
             if key in parts:
                 tables[section] = tables[section].take(parts[key][1])
                 changes[f"{section}.where.{name}"] = parts[key][0]
@@ -82,47 +57,32 @@ def split_analysis(
                 notes.warn(f"{tables.pop(section).name} has no pairs for {quoted(label)}.")
                 changes[section] = None
         try:
-            results[label] = _assemble(
-                _Inputs(load_settings(inputs.settings, changes), tables, notes)
-            )
+            results[label] = _assemble(changed(settings, changes), tables, notes)
         except InputError as error:
             results[label] = error.with_traceback(None)
     return results
 
 
-def _groups(table: Table, column: int, notes: Notes) -> dict[str, tuple[str, list[int]]]:
-    """Each group's label and rows. Labels that differ only in case or spacing are one group."""
-    groups: dict[str, tuple[str, list[int]]] = {}
-    for i, label in enumerate(table.cells(column)):
-        groups.setdefault(label_key(label), (label, []))[1].append(i)
-    if "" in groups:
-        rows = rows_named([table.numbers[i] for i in groups.pop("")[1]])
-        notes.say(f"{table.name}: {table.names([column])} is empty in {rows}, which no group has.")
-    if not groups:
-        raise table.error(f"{table.names([column])} is empty, so it makes no groups.")
-    return groups
-
-
-def _read(source: Source, overrides: Overrides, cases: object, intervals: object) -> _Inputs:
-    settings = load_settings(source, overrides)
-    if cases is not None and settings.cases is None:
-        settings = settings.model_copy(update={"cases": CasesSettings()})
-    if intervals is not None and settings.serial_intervals is None:
-        settings = settings.model_copy(update={"serial_intervals": IntervalSettings()})
-    tables, notes = {}, Notes()
-    for section, frame in (("cases", cases), ("serial_intervals", intervals)):
+def _read(
+    document: Document, frames: Mapping[str, Any]
+) -> tuple[Settings, dict[str, Table], Notes]:
+    if unknown := sorted(frames.keys() - TABLES.keys()):
+        raise InputError(f"{quoted(unknown[0])} is no argument. The tables are {listed(TABLES)}.")
+    settings, tables, notes = document.settings(Settings), {}, Notes()
+    for section, schema in TABLES.items():
+        if frames.get(section) is not None and getattr(settings, section) is None:
+            settings = settings.model_copy(update={section: schema()})
         if (options := getattr(settings, section)) is not None:
-            table = read_table(frame, options, section, folder_of(source), notes)
+            table = read_table(frames.get(section), options, section, document.folder, notes)
             tables[section] = select(table, options)
     if not tables:
         raise InputError(
             'There is nothing to fit. Add [cases] or [serial_intervals], with file = "...".'
         )
-    return _Inputs(settings, tables, notes)
+    return settings, tables, notes
 
 
-def _assemble(inputs: _Inputs) -> Analysis:
-    settings, tables, notes = inputs.settings, inputs.tables, inputs.notes
+def _assemble(settings: Settings, tables: dict[str, Table], notes: Notes) -> Analysis:
     counts, intervals, clock = None, None, Clock()
     model = Model(structure=settings.model.structure)
     if settings.cases is not None:
@@ -137,9 +97,9 @@ def _assemble(inputs: _Inputs) -> Analysis:
         table = tables["serial_intervals"]
         intervals = read_pairs(table, settings.serial_intervals, model.latent, notes)
     observations = len(counts or ()) + len(intervals.pairs if intervals else ())
-    limits.at_most(
+    at_most(
         observations * settings.sampler.draws * settings.sampler.chains,
-        limits.POINTWISE,
+        POINTWISE,
         "Observations (periods and pairs) times draws times chains",
         "Lower sampler.draws or sampler.chains.",
     )

@@ -2,8 +2,8 @@
 
 import re
 
+from gdde_infer.models.outbreak.keys import vocabulary
 from gdde_infer.models.outbreak.keys.sections import IntervalSettings
-from gdde_infer.models.outbreak.observations import vocabulary
 from gdde_infer.notes import Notes
 from gdde_infer.tables.table import Table, name_key
 

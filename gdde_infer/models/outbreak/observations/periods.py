@@ -5,11 +5,12 @@ from datetime import date
 
 import numpy as np
 
-from gdde_infer import limits
 from gdde_infer.arrays import Array
+from gdde_infer.limits import at_most
+from gdde_infer.models.outbreak.keys import limits
 from gdde_infer.models.outbreak.keys.sections import CasesSettings
 from gdde_infer.models.outbreak.observations.records import Records
-from gdde_infer.models.outbreak.twin.observations import Counts
+from gdde_infer.models.outbreak.twin.model import Counts
 from gdde_infer.notes import Notes, counted
 from gdde_infer.tables.clock import axis_text, on_axis
 
@@ -35,7 +36,7 @@ def tally(records: Records, settings: CasesSettings, notes: Notes) -> Records:
         first = np.ceil(first / step - 1e-9) * step
         slot = np.ceil((records.time - first) / step - 1e-9)
         size = np.ceil((last - first) / step - 1e-9) + 1
-    limits.at_most(size, limits.PERIODS, _span(records, "periods"), _NARROW)
+    at_most(size, limits.PERIODS, _span(records, "periods"), _NARROW)
     inside = slot >= 0
     value = np.bincount(slot[inside].astype(int), minlength=int(size)).astype(float)
     notes.say(
@@ -71,7 +72,7 @@ def lay_out(records: Records, settings: CasesSettings, notes: Notes) -> tuple[Co
         regular = abs(size - round(size)) < 1e-6 and step is not None
         pieces.append(end[k] + (step or 0) * np.arange(round(size) if regular else 1))
     starts = np.concatenate(pieces)
-    limits.at_most(len(starts), limits.PERIODS, f"{records.table.name}, periods", _NARROW)
+    at_most(len(starts), limits.PERIODS, f"{records.table.name}, periods", _NARROW)
     order = np.argsort(starts)
     source = np.where(order < len(start), order, -1)
     value = np.where(source >= 0, records.value[source], fill)
@@ -111,7 +112,7 @@ def _own_periods(
     if uneven and (forward or step is None):
         return *_between(records, edge, ends, settings, notes), None
     assert step is not None
-    limits.at_most(np.ptp(time) / step, limits.PERIODS, _span(records, "periods"), _NARROW)
+    at_most(np.ptp(time) / step, limits.PERIODS, _span(records, "periods"), _NARROW)
     if step != 1 and not prevalence:
         kind = "weekly totals" if step == 7 else f"totals over {counted(step, 'day')}"
         role = f"{'date' if dated else 'time'} {'ends' if ends else 'starts'}"
@@ -147,7 +148,7 @@ def _between(
     records: Records, edge: Array, ends: bool, settings: CasesSettings, notes: Notes
 ) -> tuple[Array, Array]:
     """Periods from each time to the next. The one at the open end copies its neighbour."""
-    limits.at_most(np.ptp(edge), limits.HORIZON, _span(records, "days"), _NARROW)
+    at_most(np.ptp(edge), limits.HORIZON, _span(records, "days"), _NARROW)
     if not (
         settings.gaps == "accumulated" or settings.cumulative or settings.event == "prevalence"
     ):

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gdde_infer import limits
 from gdde_infer.arrays import Array
 from gdde_infer.errors import InputError
+from gdde_infer.limits import at_most
+from gdde_infer.models.outbreak.keys import limits
 from gdde_infer.models.outbreak.keys.sections import CasesSettings
-from gdde_infer.models.outbreak.observations import columns, vocabulary
+from gdde_infer.models.outbreak.observations import columns
 from gdde_infer.notes import Notes, counted, quoted, rows_named
-from gdde_infer.tables import cells
+from gdde_infer.tables import cells, headings
 from gdde_infer.tables.clock import axis_text, on_axis
 from gdde_infer.tables.table import Table, name_key
 from gdde_infer.tables.values import date_format, number_format, read_column, time_format
@@ -73,12 +74,12 @@ def _unit(table: Table, heading: str, settings: CasesSettings, notes: Notes) -> 
     """Days in one unit of a numeric time, which its heading may name."""
     key, words = name_key(heading), cells.folded(heading)
     named = "days"
-    if key in vocabulary.WEEK or re.search("week(?!day)|woche|semaine|semana", words):
+    if key in headings.WEEK or re.search("week(?!day)|woche|semaine|semana", words):
         named = "weeks"
     elif re.search(r"hour|\(h\)", words):
         named = "hours"
     elif settings.time_unit is None and (
-        key in vocabulary.MONTH | vocabulary.YEAR or re.search("month|year", words)
+        key in headings.MONTH | headings.YEAR or re.search("month|year", words)
     ):
         raise table.error(
             f"the times in {quoted(heading)} do not seem to be days. Give dates (a month can be "
@@ -131,7 +132,7 @@ def _long(table: Table, settings: CasesSettings, notes: Notes) -> Records:
     if count is not None and settings.start is settings.end is None:
         times = len(set(table.cells(parts[-1])))
         remedy = "Narrow them with cases.start and cases.end, or add them up into longer periods."
-        limits.at_most(times, limits.PERIODS, f"{table.name}, different times", remedy)
+        at_most(times, limits.PERIODS, f"{table.name}, different times", remedy)
     table = _with_times(table, parts, count, notes)
     name = name_key(table.columns[parts[-1]])
     start = None

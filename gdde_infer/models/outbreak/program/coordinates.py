@@ -16,7 +16,7 @@ from gdde_infer.delays import generation
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.settings.priors import Prior
 
-Values = Mapping[str, float]  # parameters, and the constants `growth` and `typical_interval`
+Known = Mapping[str, float]  # parameters, and the constants `growth` and `typical_interval`
 
 _LAG = "generation_lag"
 _ORDER = ["j", "j_E", "j_R", "tau", "tau_E", "tau_R", "immune", "R0", "beta", "reporting", "eps"]
@@ -25,7 +25,7 @@ _ORDER = ["j", "j_E", "j_R", "tau", "tau_E", "tau_R", "immune", "R0", "beta", "r
 @dataclass(frozen=True)
 class Shift:
     stan: str
-    python: Callable[[Values], float]
+    python: Callable[[Known], float]
     meaning: str
     per_day: bool = False  # the coordinate is a rate, scaled by the length of a generation
 
@@ -73,7 +73,7 @@ class Coordinate:
             terms.append(f"log({number(high)} - {self.name})")
         return " + ".join(terms)
 
-    def position(self, values: Values) -> float:
+    def position(self, values: Known) -> float:
         """The coordinate at which the parameter takes its value."""
         low, high, x = self.prior.lower, self.prior.upper, values[self.name]
         if self._link == "identity":
@@ -123,14 +123,14 @@ def _plus(offset: float, text: str) -> str:
     return f"{number(offset)} + {text}" if offset else text
 
 
-def _lag(values: Values) -> float:
+def _lag(values: Known) -> float:
     return float(generation.backward_interval(values["growth"], values))
 
 
 def _shifts(analysis: Analysis) -> dict[str, Shift]:
     priors, latent = analysis.priors, analysis.model.latent
 
-    def needed_log_r0(v: Values) -> float:
+    def needed_log_r0(v: Known) -> float:
         return float(generation.log_reproduction(v["growth"], v)) - np.log1p(-v.get("immune", 0))
 
     needed = "+ log_reproduction(growth, tau, j)"

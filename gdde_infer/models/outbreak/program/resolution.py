@@ -14,8 +14,7 @@ from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.program.source import uses_ode
 from gdde_infer.models.outbreak.twin.likelihood import count_log_lik, interval_spacing
-from gdde_infer.models.outbreak.twin.model import Parameters
-from gdde_infer.models.outbreak.twin.observations import Counts
+from gdde_infer.models.outbreak.twin.model import Counts, Parameters
 from gdde_infer.models.outbreak.twin.renewal import Grid, expected_counts
 from gdde_infer.models.outbreak.twin.windows import Spacing
 

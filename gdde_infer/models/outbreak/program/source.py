@@ -7,20 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from gdde_infer.delays import erlang_shape
-from gdde_infer.engines.library import (
-    TWIN_CHECKSUM,
-    Line,
-    shipped_checksum,
-    without_comments,
-    words,
-)
+from gdde_infer.engines.library import Line, shipped_checksum, words
+from gdde_infer.engines.outline import without_text
+from gdde_infer.engines.program import Program
 from gdde_infer.engines.templates import render
 from gdde_infer.errors import InputError
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.program.coordinates import Coordinate, coordinates, number
 from gdde_infer.settings.priors import Prior
 
+_MAIN = "model.stan.j2"
 _OURS = re.compile(r"R0|beta|eps|reporting|immune|phi|(tau|j)(_E|_R)?|step_\d+|(walk|weekday)_sd")
+# Of the templates that the Python model is tested against. Any others were edited in place.
+TWIN_CHECKSUM = "91325310944591bc"
 _METHODS = {
     "exact": "gamma-distributed delays",
     "smoothed": "smoothed chains of stages for its gamma delays",
@@ -31,8 +30,7 @@ _METHODS = {
 
 @dataclass(frozen=True)
 class StanSource:
-    code: str
-    origins: tuple[str, ...]
+    program: Program
     coordinates: list[Coordinate]
     edited: bool  # the code differs from what the released templates give
 
@@ -59,14 +57,12 @@ def generate(analysis: Analysis) -> StanSource:
     if added:
         declared = _declared_by_templates(analysis, added, folder)
     context = _context(analysis, skip=declared, declared=declared)
-    lines = render(context, folder)
-    edited = folder is not None and _code(lines) != _code(render(_context(analysis, skip=added)))
-    return StanSource(
-        code="".join(f"{code}\n" for code, _ in lines),
-        origins=tuple(origin for _, origin in lines),
-        coordinates=context["coordinates"],
-        edited=edited or shipped_checksum() != TWIN_CHECKSUM,
+    lines = render(_MAIN, context, folder)
+    edited = folder is not None and _code(lines) != _code(
+        render(_MAIN, _context(analysis, skip=added))
     )
+    edited |= shipped_checksum() != TWIN_CHECKSUM
+    return StanSource(Program.of(lines), context["coordinates"], edited)
 
 
 def uses_ode(analysis: Analysis) -> bool:
@@ -79,14 +75,14 @@ def keeps_infections(analysis: Analysis) -> bool:
 
 
 def _code(lines: list[Line]) -> list[str]:
-    return without_comments("\n".join(code for code, _ in lines)).split()
+    return without_text("\n".join(code for code, _ in lines)).split()
 
 
 def _declared_by_templates(
     analysis: Analysis, added: frozenset[str], folder: Path | None
 ) -> frozenset[str]:
     """The added parameters that the templates declare. We declare those that they only use."""
-    code = " ".join(_code(render(_context(analysis, skip=added), folder)))
+    code = " ".join(_code(render(_MAIN, _context(analysis, skip=added), folder)))
     if unused := sorted(added - words(code)):
         raise InputError(
             f"priors.{unused[0]}: the templates in {folder} never use {unused[0]}. "

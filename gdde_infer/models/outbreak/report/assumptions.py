@@ -9,12 +9,10 @@ from gdde_infer.models.outbreak.report.words import moment
 from gdde_infer.notes import counted, listed
 from gdde_infer.settings.priors import Prior
 
+_CHAIN = "Each gamma delay is approximated by a chain of exponential stages with the same mean and"
 _METHODS = {
     "exact": "The gamma delays are fitted as they are (method exact).",
-    "smoothed": "Each gamma delay is approximated by a chain of exponential stages with the same "
-    "mean and variance (method smoothed).",
-    "fixed": "Each gamma delay is approximated by a chain of exponential stages with the same "
-    "mean and variance (method fixed).",
+    **{name: f"{_CHAIN} variance (method {name})." for name in ("smoothed", "fixed")},
     "erlang": "Each shape is rounded to a whole number of equal stages (method erlang), which "
     "keeps the mean but not the variance.",
 }

@@ -5,15 +5,17 @@ from matplotlib.figure import Figure
 
 from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.analysis import Analysis
-from gdde_infer.models.outbreak.report.data_plots import Periods, band, draw_observed, draw_steps
-from gdde_infer.models.outbreak.twin.observations import Counts
+from gdde_infer.models.outbreak.report.data_plots import Periods, draw_observed, draw_steps
+from gdde_infer.models.outbreak.twin.model import Counts
 from gdde_infer.report import style
-from gdde_infer.report.axes import COLUMN, Scale, finish, on_time_axis, panel, place, time_axis
-from gdde_infer.report.draws import chains_of, pooled, quantiles, true_value
-from gdde_infer.runs.run import Run
+from gdde_infer.report.axes import Scale, band, finish, on_time_axis, panel, place, time_axis
+from gdde_infer.report.draws import chains_of, pooled, quantiles
+from gdde_infer.report.style import COLUMN
+from gdde_infer.report.view import View
+from gdde_infer.runs.run import SavedRun
 
 
-def reproduction(run: Run, analysis: Analysis, counts: Counts, r_t: Array) -> Figure:
+def reproduction(run: SavedRun, analysis: Analysis, counts: Counts, r_t: Array) -> Figure:
     figure = style.new_figure(COLUMN, 3.2, arrange=False)
     axes, days = panel(figure), run.posterior["day"].to_numpy()
     x, levels = on_time_axis(analysis.clock, days), quantiles(r_t)
@@ -31,21 +33,21 @@ def reproduction(run: Run, analysis: Analysis, counts: Counts, r_t: Array) -> Fi
     return figure
 
 
-def weekdays(run: Run, effects: Array) -> Figure:
+def weekdays(view: View, effects: Array) -> Figure:
     figure = style.new_figure(COLUMN, 3.2, arrange=False)
     axes, levels, days = panel(figure), quantiles(effects), np.arange(7)
     axes.axhline(1, color=style.INK, linewidth=0.8)
     axes.vlines(days, levels[0], levels[4], style.INNER_BAND, linewidth=3, label="95% credible")
     axes.plot(days, levels[2], "o", color=style.BLUE, markersize=5, label="Median")
-    truths = [true_value(run, f"weekday[{day + 1}]") for day in days]
+    truths = [view.true_value(f"weekday[{day + 1}]") for day in days]
     if None not in truths:
         axes.plot(days + 0.18, np.array(truths), "X", color=style.VERMILION, label="True value")
-    axes.set_xticks(days, [name[:3] for name in run.posterior["day_of_week"].to_numpy()])
+    axes.set_xticks(days, [name[:3] for name in view.run.posterior["day_of_week"].to_numpy()])
     finish(axes, "Day of the week", "Factor on expected counts", "Weekday effects")
     return figure
 
 
-def forecast(run: Run, analysis: Analysis, counts: Counts, ahead: Array) -> Figure:
+def forecast(run: SavedRun, analysis: Analysis, counts: Counts, ahead: Array) -> Figure:
     """Counts to come, beside the posteriors of the peak's time and of the final size."""
     figure = style.new_figure(2 * COLUMN, 3.4, arrange=False)
     ends = run.groups["predictions"]["period"].to_numpy()
@@ -72,10 +74,8 @@ def forecast(run: Run, analysis: Analysis, counts: Counts, ahead: Array) -> Figu
     peak, size = (place(figure, COLUMN + 0.4 + 2.4 * k, 0.62, 1.95, 2.3) for k in range(2))
     times = chains_of(run, "peak_time").ravel()
     span = Scale.of(times)
-    first, last = (
-        min(span.low, np.floor(times.mean()) - 1),
-        max(span.high, np.ceil(times.mean()) + 1),
-    )
+    first = min(span.low, np.floor(times.mean()) - 1)
+    last = max(span.high, np.ceil(times.mean()) + 1)
     edges = np.linspace(span.low, span.high, 26)
     heights = np.histogram(times, edges)[0]
     peak.stairs(heights, on_time_axis(analysis.clock, edges), fill=True, color=style.INNER_BAND)

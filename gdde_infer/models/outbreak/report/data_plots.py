@@ -8,9 +8,9 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 
 from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.analysis import Analysis
-from gdde_infer.models.outbreak.twin.observations import Counts
+from gdde_infer.models.outbreak.twin.model import Counts
 from gdde_infer.report import style
-from gdde_infer.report.axes import finish, on_time_axis, time_axis
+from gdde_infer.report.axes import band, finish, on_time_axis, time_axis
 from gdde_infer.report.draws import quantiles, thinned
 
 
@@ -46,11 +46,8 @@ class Periods:
 
     def curve(self, values: Array, part: slice = slice(None)) -> tuple[Array, Array]:
         """Points for rows of `values` over `part`: level across each period if lengths differ."""
-        start, end, values = (
-            self.counts.start[part],
-            self.counts.end[part],
-            values / self.divisor[part],
-        )
+        start, end = self.counts.start[part], self.counts.end[part]
+        values = values / self.divisor[part]
         if not self.uneven and len(start) > 1:
             return on_time_axis(self.analysis.clock, self.times[part]), values
         edges = np.stack([start, end], axis=1).ravel()
@@ -62,14 +59,6 @@ def unobserved(counts: Counts) -> list[tuple[float, float]]:
     seen = counts.observed
     starts, ends = [counts.start[0], *counts.end[seen]], [*counts.start[seen], counts.end[-1]]
     return [(float(a), float(b)) for a, b in zip(starts, ends, strict=True) if b - a > 1e-6]
-
-
-def band(axes: Axes, x: Array, levels: Array, label: str, part: str, step: bool = False) -> None:
-    """`levels` come from `quantiles`. `part` names the limits: "outer", "inner" or "middle"."""
-    low, high = (levels[1], levels[3]) if part == "middle" else (levels[0], levels[4])
-    colour = style.OUTER_BAND if part == "outer" else style.INNER_BAND
-    where = "post" if step else None
-    axes.fill_between(x, low, high, step=where, color=colour, linewidth=0, label=label)  # type: ignore[arg-type]
 
 
 def draw_counts(axes: Axes, periods: Periods, expected: Array, cases: Array, title: str) -> None:
@@ -155,21 +144,3 @@ def draw_survival(axes: Axes, observed: Array, replicates: Array, source: str, t
     axes.set(xlim=(first, last), ylim=(0, 1.02), yticks=[0, 0.25, 0.5, 0.75, 1])
     axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10], integer=True))
     finish(axes, "Serial interval (days)", "Share of intervals longer", title)
-
-
-def draw_replicates(
-    axes: Axes, x: Array, observed: Array, replicates: Array, xlabel: str, name: str
-) -> None:
-    """The data of a user's own program, each value against its replicates."""
-    levels = quantiles(replicates)
-    if xlabel == "Index":  # neighbours need have nothing in common
-        x_band, levels = np.add.outer(x, [-0.5, 0.5]).ravel(), np.repeat(levels, 2, axis=1)
-    else:
-        x_band = x
-    band(axes, x_band, levels, "95% prediction", "outer")
-    band(axes, x_band, levels, "50% prediction", "middle")
-    axes.plot(x_band, levels[2], color=style.BLUE, linewidth=1.2, label="Median")
-    axes.plot(x, observed, "o", color=style.INK, markersize=3, markeredgewidth=0, label="Observed")
-    finish(
-        axes, style.plain(xlabel), style.plain(name, 30), f"Replicates of {style.plain(name, 30)}"
-    )

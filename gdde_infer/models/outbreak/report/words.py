@@ -3,17 +3,17 @@
 import math
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from gdde_infer.delays import erlang_shape
 from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.report.names import OUTBREAK_NAMES
 from gdde_infer.notes import counted, listed
-from gdde_infer.report.draws import chains_of, free_parameters, pooled
+from gdde_infer.report.draws import chains_of, pooled
 from gdde_infer.report.page import number
-from gdde_infer.report.style import meaning
-from gdde_infer.runs.run import Run
+from gdde_infer.report.view import Statement, View
+from gdde_infer.runs.run import SavedRun
 from gdde_infer.tables.clock import Clock
 
 _HEDGES = {
@@ -21,16 +21,6 @@ _HEDGES = {
     "bound": "The prior cuts off {} at a bound, so this depends on that bound.",
     "prior_conflict": "The prior and the data disagree about {}.",
     "weakly_identified": "The data say little about {}, so the prior matters here.",
-}
-_CAVEATS = {
-    ("overdispersion", "curve", "intervals_narrow", "intervals_mean"): (
-        "The model does not match the data, so these may be biased and their intervals too narrow."
-    ),
-    ("grid", "approximation"): "Numerical error moves these estimates.",
-    ("modes",): "The posterior has more than one mode, which a median and an interval hide.",
-    ("r_hat", "ess_bulk", "ess_tail", "divergences", "e_bfmi"): (
-        "The sampler had trouble, so another run may give different numbers."
-    ),
 }
 # Counts show the growth rate, which gives R only with the length of a generation.
 _BEHIND_R = ["R0", "beta", "tau", "tau_E"]
@@ -41,28 +31,17 @@ _PERIODS = {
 }
 
 
-@dataclass(frozen=True)
-class Statement:
-    topic: str
-    text: str
-    hedge: str = ""
-
-
-def estimates_in_words(run: Run) -> list[Statement]:
+def estimates_in_words(view: View) -> list[Statement]:
     """Nothing for a failed fit, whose numbers are not estimates."""
-    if run.verdict == "failed" or run.analysis is None:
+    run, analysis = view.run, view.analysis
+    if run.verdict == "failed":
         return []
+    parts = [part(run, analysis) for part in (_transmission, _delays, _course)]
     return [
         Statement(topic, text, _hedge(run, rests_on))
-        for part in (_transmission, _delays, _course, _others)
-        for topic, text, rests_on in part(run, run.analysis)
+        for part in (*parts, _others(run, analysis, view.free))
+        for topic, text, rests_on in part
     ]
-
-
-def caveats(run: Run) -> list[str]:
-    """Findings that bear on every estimate, whichever parameter they name."""
-    checks = {finding.check for finding in run.findings if finding.level != "note"}
-    return [text for names, text in _CAVEATS.items() if checks.intersection(names)]
 
 
 def moment(clock: Clock, time: float) -> str:
@@ -81,7 +60,7 @@ def percent(share: float) -> str:
 Sentences = Iterator[tuple[str, str, list[str]]]
 
 
-def _transmission(run: Run, analysis: Analysis) -> Sentences:
+def _transmission(run: SavedRun, analysis: Analysis) -> Sentences:
     if "R0" not in run.summary.index:
         return
     changing = " at the start" if len(analysis.model.changes) else ""
@@ -107,7 +86,7 @@ def _behind_course(analysis: Analysis) -> list[str]:
     return [*rate, "reporting", "immune"]
 
 
-def _growth(run: Run) -> str:
+def _growth(run: SavedRun) -> str:
     """Times come from the rate's quantiles, since log(2) / rate is infinite at a rate of 0."""
     low, median, high = run.summary.loc["growth_rate", ["q025", "median", "q975"]]
     rate = f"growth rate is {_value(run, 'growth_rate', ' per day')}"
@@ -122,7 +101,7 @@ def _growth(run: Run) -> str:
     return f"At first, infections {'double' if low > 0 else 'halve'} every {every}; the {rate}."
 
 
-def _delays(run: Run, analysis: Analysis) -> Sentences:
+def _delays(run: SavedRun, analysis: Analysis) -> Sentences:
     generation: list[str] = []
     for delay, (mean, shape) in analysis.model.delays.items():
         if mean in run.summary.index:
@@ -136,12 +115,12 @@ def _delays(run: Run, analysis: Analysis) -> Sentences:
     yield "Generation interval", f"{_mean_and_sd(run, 'generation_interval')}.", generation
 
 
-def _mean_and_sd(run: Run, stem: str) -> str:
+def _mean_and_sd(run: SavedRun, stem: str) -> str:
     mean, sd = (_value(run, f"{stem}_{part}", " days") for part in ("mean", "sd"))
     return f"The mean is {mean} and the SD {sd}"
 
 
-def _course(run: Run, analysis: Analysis) -> Sentences:
+def _course(run: SavedRun, analysis: Analysis) -> Sentences:
     ahead = pooled(run, "predictions", "cases")
     if ahead is None or analysis.counts is None:
         return
@@ -174,8 +153,7 @@ def _course(run: Run, analysis: Analysis) -> Sentences:
     yield "Final size", f"{text}population are ever infected: {people} people.", rests_on
 
 
-def _others(run: Run, analysis: Analysis) -> Sentences:
-    free = free_parameters(run)
+def _others(run: SavedRun, analysis: Analysis, free: list[str]) -> Sentences:
     if "reporting" in free:
         text = f"{_value(run, 'reporting', '', percent)} of cases are counted."
         yield "Reporting", text, ["reporting"]
@@ -189,11 +167,11 @@ def _others(run: Run, analysis: Analysis) -> Sentences:
             text += " Less than one person suggests that it took hold later, or cases were missed."
         yield "Seeding", text, ["eps"]
     for name in free:
-        if not meaning(name):
+        if not OUTBREAK_NAMES.meaning(name):
             yield name, f"This added parameter is {_value(run, name)}.", [name]
 
 
-def _value(run: Run, row: str, unit: str = "", show: Callable[[float], str] = number) -> str:
+def _value(run: SavedRun, row: str, unit: str = "", show: Callable[[float], str] = number) -> str:
     low, median, high, sd = run.summary.loc[row, ["q025", "median", "q975", "sd"]]
     if sd == 0:
         text = re.sub(r"(\.\d*?[1-9])0+$|\.0+$", r"\1", show(median))
@@ -211,7 +189,7 @@ def _chance(share: float | np.floating) -> str:
     return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
 
 
-def _hedge(run: Run, rests_on: list[str]) -> str:
+def _hedge(run: SavedRun, rests_on: list[str]) -> str:
     sentences = []
     for check, sentence in _HEDGES.items():
         problems = " ".join(f.problem for f in run.findings if f.check == check)

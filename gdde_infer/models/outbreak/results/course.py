@@ -1,29 +1,24 @@
 """What follows from the fitted infections: R(t), the peak and the final size."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.analysis import Analysis
-from gdde_infer.models.outbreak.twin.model import Model
-from gdde_infer.models.outbreak.twin.observations import Counts
+from gdde_infer.models.outbreak.twin.model import Counts, Model, Parameters
 from gdde_infer.models.outbreak.twin.renewal import Grid
 from gdde_infer.tables.clock import Clock
 
-Values = Mapping[str, Array]
 
-
-def susceptible(values: Values, infections: Array) -> Array:
+def susceptible(values: Parameters, infections: Array) -> Array:
     """At each edge of the grid. `infections` has a row for each draw and a column for each cell."""
     start = 1 - values["eps"] - values.get("immune", 0)
     so_far = np.pad(np.cumsum(infections, axis=1), ((0, 0), (1, 0)))
     return np.maximum(start[:, None] - so_far, 1e-12)
 
 
-def reproduction(model: Model, values: Values, grid: Grid, left: Array, times: Array) -> Array:
+def reproduction(model: Model, values: Parameters, grid: Grid, left: Array, times: Array) -> Array:
     """The effective reproduction number beta(t) tau S(t), given `left`, the susceptible."""
     place = np.minimum(times / grid.step, grid.cells - 1e-9)
     cell = place.astype(int)
@@ -44,7 +39,7 @@ def peak_time(grid: Grid, infections: Array) -> Array:
     return np.where(best == grid.cells - 1, grid.horizon, grid.step * (best + 0.5 + offset))
 
 
-def final_size(model: Model, values: Values, grid: Grid, left: Array) -> Array:
+def final_size(model: Model, values: Parameters, grid: Grid, left: Array) -> Array:
     """The fraction ever infected, if transmission keeps its last value for good."""
     beta = model.transmission(values, grid.edges[1:] - grid.step / 2)
     now, tau = left[:, -1], values["tau"]
@@ -72,9 +67,8 @@ def forecast_table(
     levels = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
     columns = time_column(analysis.clock, periods.start[ahead], periods.end[ahead])
     for name, level in levels.items():
-        columns[f"cases_{name}"] = np.quantile(replicates, level, axis=0, method="nearest").astype(
-            int
-        )
+        counts = np.quantile(replicates, level, axis=0, method="nearest")
+        columns[f"cases_{name}"] = counts.astype(int)
     for name in ("q025", "median", "q975"):
         columns[f"expected_{name}"] = np.quantile(expected, levels[name], axis=0)
     return pd.DataFrame(columns)

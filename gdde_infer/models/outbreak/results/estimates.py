@@ -3,25 +3,14 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from gdde_infer.arrays import Array
 from gdde_infer.delays import erlang_shape, generation
 from gdde_infer.models.outbreak.analysis import Analysis
-from gdde_infer.models.outbreak.program.guess import with_transmission
-from gdde_infer.sampling.diagnostics import convergence
+from gdde_infer.models.outbreak.program.starts import with_transmission
 from gdde_infer.settings.priors import Prior
 
-COLUMNS = ["mean", "sd", "q025", "median", "q975", "ess_bulk", "ess_tail", "r_hat"]
 _FIRST = ["R0", "beta", "tau", "j", "tau_E", "j_E", "eps"]
-
-
-def flat(variables: Mapping[str, Array]) -> dict[str, Array]:
-    """Chains laid end to end."""
-    return {
-        name: values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
-        for name, values in variables.items()
-    }
 
 
 def parameters(analysis: Analysis, draws: Mapping[str, Array]) -> dict[str, Array]:
@@ -65,22 +54,3 @@ def delay_moments(values: Mapping[str, Array]) -> dict[str, Array]:
             found |= {f"{label}_mean": mean, f"{label}_sd": mean / np.sqrt(values[f"j{suffix}"])}
     mean, sd = generation.mean_and_sd(values)
     return found | {"generation_interval_mean": mean, "generation_interval_sd": sd}
-
-
-def summarise(variables: Mapping[str, Array]) -> pd.DataFrame:
-    """A row for each element of variables shaped (chains, draws, ...). Elements count from 1."""
-    rows = {}
-    for name, values in variables.items():
-        for index in np.ndindex(values.shape[2:]):
-            label = f"{name}[{','.join(str(k + 1) for k in index)}]" if index else name
-            rows[label] = _row(values[(..., *index)].astype(float))
-    return pd.DataFrame.from_dict(rows, orient="index", columns=COLUMNS).rename_axis("parameter")
-
-
-def _row(values: Array) -> list[float]:
-    if not np.isfinite(values).all():
-        return [np.nan] * len(COLUMNS)
-    if np.ptp(values) == 0:  # a fixed value has no Monte Carlo error to diagnose
-        return [values.flat[0], 0.0, *[values.flat[0]] * 3, *[np.nan] * 3]
-    quantiles = np.quantile(values, [0.025, 0.5, 0.975])
-    return [values.mean(), values.std(ddof=1), *quantiles, *convergence(values)]

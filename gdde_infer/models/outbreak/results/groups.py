@@ -9,28 +9,21 @@ import xarray as xr
 
 from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.analysis import Analysis
-from gdde_infer.models.outbreak.checks.priors import PriorCheck
 from gdde_infer.models.outbreak.program.resolution import all_periods
 from gdde_infer.models.outbreak.results import course
 from gdde_infer.models.outbreak.results.estimates import as_fitted, derived
 from gdde_infer.models.outbreak.twin.noise import random_counts, replicate_intervals
 from gdde_infer.models.outbreak.twin.renewal import Grid
 from gdde_infer.runs.groups import dataset
+from gdde_infer.sampling.priors import PriorCheck
 
 WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
-_INTERNAL = (
-    "generation_lag",
-    "walk_scale",
-    "expected",
-    "infections",
-    "interval_terms",
-    "log_lik_cases",
-    "log_lik_intervals",
-)
+_LOG_LIK = {"cases": "log_lik_cases", "serial_intervals": "log_lik_intervals"}
+_INTERNAL = ("generation_lag", "walk_scale", "expected", "infections", "interval_terms")
 
 
 @dataclass(frozen=True)
-class Results:
+class Consequences:
     """Everything that follows from the draws, each with one row for a draw."""
 
     estimates: dict[str, Array]  # what the summary shows
@@ -41,25 +34,24 @@ class Results:
     forecast: pd.DataFrame | None
 
 
-def results(
+def consequences(
     analysis: Analysis,
     grid: Grid | None,
     values: Mapping[str, Array],
     outputs: Mapping[str, Array],
     rng: np.random.Generator,
-) -> Results:
+) -> Consequences:
     model, counts, fitted = analysis.model, analysis.counts, as_fitted(analysis, values)
     # Whatever else an edited template computes is kept too.
-    added = {n: v for n, v in outputs.items() if n not in _INTERNAL and not n.endswith("_raw")}
-    added = {name: value for name, value in added.items() if name not in values}
+    known = {*_INTERNAL, *_LOG_LIK.values(), *values}
+    added = {n: v for n, v in outputs.items() if n not in known and not n.endswith("_raw")}
     estimates = {**values, **{n: v for n, v in added.items() if v[0].size <= 10}, **derived(fitted)}
     curves = {name: value for name, value in added.items() if value[0].size > 10}
-    replicates, predictions, log_lik, forecast = {}, {}, {}, None
+    replicates, predictions, forecast = {}, {}, None
     if counts is not None and grid is not None:
         expected, n = outputs["expected"], len(counts)
         cases = random_counts(rng, model, values, expected)
         curves["expected_cases"], replicates["cases"] = expected[:, :n], cases[:, :n]
-        log_lik["cases"] = outputs["log_lik_cases"]
         if "infections" in outputs:
             left = course.susceptible(values, outputs["infections"])
             curves["R_t"] = course.reproduction(model, values, grid, left, _days(analysis))
@@ -76,12 +68,12 @@ def results(
                 forecast = course.forecast_table(analysis, periods, *predictions.values())
     if analysis.pairs is not None:
         replicates["serial_intervals"] = replicate_intervals(rng, fitted, analysis.pairs)
-        log_lik["serial_intervals"] = outputs["log_lik_intervals"]
-    return Results(estimates, curves, replicates, predictions, log_lik, forecast)
+    log_lik = {name: outputs[_LOG_LIK[name]] for name in replicates}
+    return Consequences(estimates, curves, replicates, predictions, log_lik, forecast)
 
 
 def epidemic_groups(
-    analysis: Analysis, found: Results, prior: PriorCheck, chains: int
+    analysis: Analysis, found: Consequences, prior: PriorCheck, chains: int
 ) -> dict[str, xr.Dataset]:
     """Coordinates are days from time zero: a period's end, a day's middle, a change's time."""
     counts, pairs = analysis.counts, analysis.pairs

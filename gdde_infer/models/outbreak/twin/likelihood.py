@@ -5,8 +5,7 @@ from scipy import special
 
 from gdde_infer.arrays import Array
 from gdde_infer.delays import generation
-from gdde_infer.models.outbreak.twin.model import Model, Parameters
-from gdde_infer.models.outbreak.twin.observations import Counts, Pairs
+from gdde_infer.models.outbreak.twin.model import Counts, Model, Pairs, Parameters
 from gdde_infer.models.outbreak.twin.windows import Spacing, pair_rule, spline_matrix
 
 

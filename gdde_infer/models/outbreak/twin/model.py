@@ -1,4 +1,4 @@
-"""Which parts an epidemic model has, and the parameters that they need."""
+"""An epidemic model's parts and observations, in days from time zero."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -76,3 +76,49 @@ class Model:
         passed = self.changes[:, None] <= times
         level = self.log_changes(parameters) @ passed
         return np.asarray(parameters["beta"])[..., None] * np.exp(level)
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """Counts over sorted periods that do not overlap. NaN is a missing count.
+
+    Prevalence is read at the end of its period.
+    """
+
+    start: Array
+    end: Array
+    value: Array
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    @property
+    def observed(self) -> np.ndarray:
+        return ~np.isnan(self.value)
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Onset windows of infectors [el, er] and of those they infected [sl, sr].
+
+    A window of no width is an exact time. Pairs whose second onset fell after `until`
+    could not have been seen; it is on the same clock as the windows.
+    """
+
+    el: Array
+    er: Array
+    sl: Array
+    sr: Array
+    until: float | None = None
+
+    def __len__(self) -> int:
+        return len(self.el)
+
+    @property
+    def exact(self) -> np.ndarray:
+        return (self.el == self.er) & (self.sl == self.sr)
+
+    @property
+    def midpoint(self) -> Array:
+        """The interval between the centres of the two windows."""
+        return (self.sl + self.sr - self.el - self.er) / 2

@@ -4,8 +4,7 @@ import numpy as np
 
 from gdde_infer.arrays import Array
 from gdde_infer.delays import generation
-from gdde_infer.models.outbreak.twin.model import Model, Parameters
-from gdde_infer.models.outbreak.twin.observations import Pairs
+from gdde_infer.models.outbreak.twin.model import Model, Pairs, Parameters
 
 
 def random_counts(

@@ -14,8 +14,7 @@ from scipy import sparse
 
 from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.twin.cells import CellTable, cell_table
-from gdde_infer.models.outbreak.twin.model import Model, Parameters
-from gdde_infer.models.outbreak.twin.observations import Counts
+from gdde_infer.models.outbreak.twin.model import Counts, Model, Parameters
 
 FLOOR = 1e-250  # on fractions of the population, against underflow
 

@@ -1,33 +1,27 @@
 """Simulated data from the delay equations, by a route that the Stan program does not use."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from gdde_infer.arrays import Array
 from gdde_infer.delays import generation
 from gdde_infer.errors import InputError
-from gdde_infer.models.outbreak.twin.model import Model, Parameters
+from gdde_infer.models.outbreak.twin.model import Counts, Model, Pairs, Parameters
 from gdde_infer.models.outbreak.twin.noise import random_counts
-from gdde_infer.models.outbreak.twin.observations import Counts, Pairs
 from gdde_infer.models.outbreak.twin.trajectory import Trajectory, trajectory
 
 
-@dataclass(frozen=True)
-class SimulatedCounts:
+class SimulatedCounts(NamedTuple):
     counts: Counts
     expected: Array
     course: Trajectory
 
 
 def simulate_counts(
-    rng: np.random.Generator,
-    model: Model,
-    parameters: Parameters,
-    periods: Counts,
-    method: str = "fcrk",
+    rng: np.random.Generator, model: Model, parameters: Parameters, periods: Counts
 ) -> SimulatedCounts:
-    course = trajectory(model, parameters, float(periods.end[-1]), method=method)
+    course = trajectory(model, parameters, float(periods.end[-1]))
     expected = expected_by_period(model, parameters, periods, course)
     values = random_counts(rng, model, parameters, expected)
     return SimulatedCounts(Counts(periods.start, periods.end, values), expected, course)

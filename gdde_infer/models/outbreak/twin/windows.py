@@ -7,7 +7,7 @@ import numpy as np
 from scipy import interpolate
 
 from gdde_infer.arrays import Array
-from gdde_infer.models.outbreak.twin.observations import Pairs
+from gdde_infer.models.outbreak.twin.model import Pairs
 
 SMALLEST = 1e-15  # stands for an interval of exactly zero, whose logarithm we cannot take
 

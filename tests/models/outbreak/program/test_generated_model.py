@@ -10,7 +10,7 @@ from scipy import stats
 from gdde_infer.models.outbreak.problem import load_target
 from gdde_infer.models.outbreak.program.source import generate
 from gdde_infer.models.outbreak.twin.likelihood import count_log_lik, interval_log_lik
-from gdde_infer.models.outbreak.twin.observations import Counts, Pairs
+from gdde_infer.models.outbreak.twin.model import Counts, Pairs
 from gdde_infer.models.outbreak.twin.renewal import Grid, expected_counts
 from gdde_infer.models.outbreak.twin.simulation import expected_by_period, simulate_pairs
 from gdde_infer.models.outbreak.twin.trajectory import trajectory

@@ -6,8 +6,9 @@ import pytest
 from scipy import special, stats
 
 from gdde_infer.delays import generation, stage_rates
-from gdde_infer.engines import Program, choose_engine
+from gdde_infer.engines.choice import choose_engine
 from gdde_infer.engines.library import STAN_FOLDER, called_functions
+from gdde_infer.engines.program import Program
 from gdde_infer.models.outbreak.twin.cells import CellTable, cell_table
 from gdde_infer.models.outbreak.twin.renewal import convolve, renewal
 from gdde_infer.models.outbreak.twin.windows import gauss_rule

@@ -3,9 +3,8 @@ import pytest
 from scipy import integrate, stats
 
 from gdde_infer.models.outbreak.twin.likelihood import count_log_lik, interval_log_lik
-from gdde_infer.models.outbreak.twin.model import Model
+from gdde_infer.models.outbreak.twin.model import Counts, Model, Pairs
 from gdde_infer.models.outbreak.twin.noise import random_counts, replicate_intervals
-from gdde_infer.models.outbreak.twin.observations import Counts, Pairs
 from tests.support import assert_close, one_draw
 
 WINDOWS = [(0, 1, 0, 1), (0, 1, 3, 4), (2, 2, 3, 5.5), (1, 4, 4.5, 4.5), (0, 9, 2, 3), (1, 1, 3, 3)]

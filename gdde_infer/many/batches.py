@@ -4,45 +4,31 @@ import json
 import re
 import tempfile
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from gdde_infer.engines.cache import content_key
+from gdde_infer.engines.progress import tracked
 from gdde_infer.errors import GddeError
-from gdde_infer.many.executor import run_tasks
-from gdde_infer.many.jobs import Job, pack, tracked
-from gdde_infer.many.outcome import Outcome, safe_csv
-from gdde_infer.many.workers import Failure
-from gdde_infer.models.fitting import fit_analysis
-from gdde_infer.models.outbreak.analysis import Analysis
-from gdde_infer.models.outbreak.results.estimates import COLUMNS
+from gdde_infer.many.executor import Failure, run_tasks
+from gdde_infer.many.jobs import Job, Packer
+from gdde_infer.many.outcome import Batch
+from gdde_infer.many.pages import write_index
+from gdde_infer.models.fitting import fit_problem, problem_of
+from gdde_infer.models.kinds import kind_for
+from gdde_infer.models.runs import write_report
 from gdde_infer.notes import listed
 from gdde_infer.runs import run as saved
-from gdde_infer.runs.folders import check_destination, whole_folder, write_whole
+from gdde_infer.runs.folders import Folder, Place
 from gdde_infer.sampling.findings import Finding
+from gdde_infer.sampling.summary import COLUMNS
+from gdde_infer.settings.analysis_file import Overrides, Source, read_document
 
-MARKER = ".gdde-batch"
-OWNED = (
-    MARKER,
-    "groups",
-    "summary.csv",
-    "index.html",
-    "figures/estimates.png",
-    "figures/estimates.pdf",
-)
-Reporter = Callable[[Path], object]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Batch(Outcome):
-    """`table` has a row for each group, and `summary` one for each group and parameter."""
-
-    summary: pd.DataFrame
-    problems: dict[str, list[Finding]]
+INDEX = Folder(".gdde-batch", ("summary.csv", "index.html", "figures/estimates.p??"))
 
 
 def folder_name(group: str) -> str:
@@ -51,58 +37,67 @@ def folder_name(group: str) -> str:
     return f"{'-'.join(re.findall('[a-z0-9]+', letters))[:40] or 'group'}-{content_key(group)[:8]}"
 
 
-def run_batch(
-    groups: Mapping[str, Analysis | GddeError],
-    out: Path,
-    reporter: Reporter | None,
-    workers: int | None,
-    scheduler: str | None,
-    force: bool,
-    progress: bool,
+def batch(
+    analysis: Source,
+    by: str,
+    *,
+    out: Place,
+    set: Overrides = (),
+    reports: bool = True,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: bool = True,
+    **tables: Any,
 ) -> Batch:
-    check_destination(out, OWNED, force, MARKER)
-    (out / "groups").mkdir(parents=True, exist_ok=True)
-    write_whole(out / MARKER, "`gdde batch` made this folder, and may replace its files.\n")
-    for name in ("summary.csv", "index.html"):  # they are about to describe runs that are gone
-        (out / name).unlink(missing_ok=True)
+    """Fit each value of the column `by` apart. Groups already fitted in `out` are kept."""
+    document, out, pack = read_document(analysis, set), Path(out), Packer(progress)
+    kind = kind_for(document)
+    groups = kind.split(document, tables, by)
+    Folder(INDEX.marker, ("groups", *INDEX.owned)).check(out, force)
+    with INDEX.whole(out, force=True):
+        pass  # an earlier index goes, as it is about to describe runs that are gone
     folders = {group: out / "groups" / folder_name(group) for group in groups}
     errors: dict[str, str] = {}
 
-    def tasks() -> Iterator[tuple[str, tuple[Job, Reporter | None]]]:
-        for group, analysis in tracked(groups.items(), len(groups), "Groups started", progress):
+    def tasks() -> Iterator[tuple[str, tuple[Job, bool]]]:
+        for group, one in tracked(groups.items(), len(groups), "Groups started", progress):
             try:
-                if isinstance(analysis, GddeError):
-                    raise analysis
-                job = pack(analysis)
-                if not _is_current(folders[group], job, reporter is not None):
-                    saved.check_run_destination(folders[group], force)
-                    yield group, (job, reporter)
+                if isinstance(one, GddeError):
+                    raise one
+                job = pack(one)
+                if not _is_current(folders[group], job, reports):
+                    saved.RUN.check(folders[group], force)
+                    yield group, (job, reports)
             except GddeError as error:
                 errors[group] = str(error)
 
     with closing(run_tasks(_fit_group, tasks(), workers=workers, scheduler=scheduler)) as done:
         for group, files in done:
             if isinstance(files, Failure):
-                errors[group] = files.message
+                errors[group] = str(files)
                 continue
-            with whole_folder(folders[group], saved.OWNED, force, saved.MARKER) as folder:
+            with saved.RUN.whole(folders[group], force) as folder:
                 for name, content in files.items():
                     (folder / name).parent.mkdir(exist_ok=True)
                     (folder / name).write_bytes(content)
-    batch = _collect(folders, errors)
-    write_whole(out / "summary.csv", safe_csv(batch.summary))
-    return batch
+    names = kind.RunView.names
+    result = _collect(folders, errors, names.headlines)
+    title = document.values.get("model", {}).get("title") or f"Fits by {by}"
+    with INDEX.whole(out, force=True) as folder:
+        write_index(result, folder, str(title), names, out)
+    return result
 
 
-def _fit_group(task: tuple[Job, Reporter | None]) -> dict[str, bytes]:
+def _fit_group(task: tuple[Job, bool]) -> dict[str, bytes]:
     """The run's files, since the driver may not see this worker's disk."""
-    job, reporter = task
+    job, reported = task
     with job.unpacked() as analysis, tempfile.TemporaryDirectory() as scratch:
-        run, folder = fit_analysis(analysis, cores=1), Path(scratch, "run")
+        run, folder = fit_problem(problem_of(analysis), cores=1), Path(scratch, "run")
         run.record.update(fingerprint=job.fingerprint, analysis=job.analysis.to_dict())
         run.save(folder)
-        if reporter:
-            reporter(folder)
+        if reported:
+            write_report(folder)
         files = (path for path in folder.rglob("*") if path.is_file())
         return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
@@ -112,7 +107,7 @@ def _record(folder: Path) -> dict:
 
 
 def _is_current(folder: Path, job: Job, reported: bool) -> bool:
-    needed = ["posterior.nc", "summary.csv", "model.stan", *["report.html"] * reported]
+    needed = [*saved.FILES, *["report.html"] * reported]
     try:
         same = _record(folder).get("fingerprint") == job.fingerprint
     except (OSError, ValueError):
@@ -120,7 +115,9 @@ def _is_current(folder: Path, job: Job, reported: bool) -> bool:
     return same and all((folder / name).is_file() for name in needed)
 
 
-def _collect(folders: Mapping[str, Path], errors: Mapping[str, str]) -> Batch:
+def _collect(
+    folders: Mapping[str, Path], errors: Mapping[str, str], headlines: Iterable[str]
+) -> Batch:
     """From the small files alone, so that no draws are held."""
     rows, lines, problems = [], [], {}
     for group, folder in folders.items():
@@ -132,7 +129,7 @@ def _collect(folders: Mapping[str, Path], errors: Mapping[str, str]) -> Batch:
         record, summary = _record(folder), saved.read_summary(folder / "summary.csv")
         head = {"group": group, "verdict": record["verdict"]}
         medians = summary["median"][summary["sd"] > 0]
-        shown = {name: medians[name] for name in ("R0", "R_latest", "j") if name in medians}
+        shown = {name: medians[name] for name in headlines if name in medians}
         rows.append(head | shown | {"folder": f"groups/{folder.name}"})
         lines += [head | row for row in summary.reset_index().to_dict("records")]
         problems[group] = [Finding(**f) for f in record["findings"] if f["level"] != "note"]

@@ -1,15 +1,20 @@
-"""Rough parameter values from the data and the priors, to search from."""
+"""Rough parameter values from the data and the priors: the first grid, and where to search."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gdde_infer.arrays import Array
 from gdde_infer.delays import generation
+from gdde_infer.engines.interface import StanModel, Values
 from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.keys.parameters import SHAPES
+from gdde_infer.models.outbreak.program.coordinates import Coordinate
+from gdde_infer.models.outbreak.program.resolution import Resolution, choose_resolution
+from gdde_infer.sampling.modes import highest
 from gdde_infer.settings.priors import Prior
-
-Values = dict[str, Any]
 
 
 def constants(analysis: Analysis) -> dict[str, float]:
@@ -22,7 +27,7 @@ def constants(analysis: Analysis) -> dict[str, float]:
     return found
 
 
-def at_quantiles(analysis: Analysis, levels: Array) -> Values:
+def at_quantiles(analysis: Analysis, levels: Array) -> dict[str, Any]:
     """Each parameter at given quantiles of its prior; `levels` has a row for each."""
     return {
         name: prior.quantile(level) if isinstance(prior, Prior) else np.full(len(level), prior)
@@ -30,14 +35,14 @@ def at_quantiles(analysis: Analysis, levels: Array) -> Values:
     }
 
 
-def with_transmission(values: Values) -> Values:
+def with_transmission(values: dict[str, Any]) -> dict[str, Any]:
     """Adds whichever of beta and R0 is absent."""
     if "R0" in values:
         return {**values, "beta": values["R0"] / values["tau"]}
     return {**values, "R0": values["beta"] * values["tau"]} if "beta" in values else values
 
 
-def informed(analysis: Analysis, values: Values) -> Values:
+def informed(analysis: Analysis, values: dict[str, Any]) -> dict[str, Any]:
     """Moves the periods toward the intervals, and transmission toward the counts."""
     values = dict(values)
 
@@ -84,3 +89,45 @@ def _early_growth(analysis: Analysis) -> tuple[float, float, float]:
     if high < 3 or late <= early:
         return 0.05, 0.0, 1.0  # too few cases to show growth
     return float(np.clip(np.log(high / low) / (late - early), 0.005, 3)), float(late), float(high)
+
+
+CANDIDATES = 24  # of each kind: informed by the data, and from the priors alone
+
+
+def first_resolution(analysis: Analysis) -> Resolution:
+    levels = np.tile([0.5, 0.1, 0.9], (len(analysis.priors), 1))
+    shapes = np.array([name in SHAPES for name in analysis.priors])
+    levels[~shapes] = 0.5
+    values = informed(analysis, at_quantiles(analysis, levels))
+    resolution = choose_resolution(analysis, with_transmission(values), rough=True)
+    return replace(resolution, nodes=min(resolution.nodes, 6))
+
+
+def in_coordinates(analysis: Analysis, coordinates: Sequence[Coordinate], values: Values) -> Values:
+    """What the parameters block holds, given each parameter on its natural scale."""
+    known, ours = {**values, **constants(analysis)}, {c.name for c in coordinates}
+    declared = [n for n, p in analysis.priors.items() if isinstance(p, Prior) and n not in ours]
+    point = {c.raw: np.clip(c.position(known), -30, 30) for c in coordinates}
+    sizes = {"walk_raw": len(analysis.model.walk), "weekday_raw": 6 * analysis.model.weekday}
+    return (
+        point | {n: values[n] for n in declared} | {n: np.zeros(k) for n, k in sizes.items() if k}
+    )
+
+
+def best_starts(
+    analysis: Analysis,
+    coordinates: Sequence[Coordinate],
+    model: StanModel,
+    rng: np.random.Generator,
+) -> list[Values]:
+    """The best few of each kind of candidate, best first. The true values play no part."""
+    levels = rng.uniform(0.02, 0.98, (len(analysis.priors), CANDIDATES))
+    levels[:, 0] = 0.5
+    from_priors, best = at_quantiles(analysis, levels), []
+    for values in (informed(analysis, from_priors), from_priors):
+        rows = ({name: value[k] for name, value in values.items()} for k in range(CANDIDATES))
+        points = (in_coordinates(analysis, coordinates, row) for row in rows)
+        # An edited template may have done away with a parameter.
+        own = [{n: x for n, x in point.items() if n in model.parameter_names} for point in points]
+        best += highest(model.visit(own), 3)
+    return [point.values for point in highest(best)]

@@ -1,0 +1,52 @@
+"""From Stan code to a model of stanli's, through the cache, with its warnings heard."""
+
+import functools
+import re
+import threading
+import warnings
+from contextlib import suppress
+
+import stanli
+
+from gdde_infer.engines.cache import cache_folder, content_key
+
+_LOCK = threading.RLock()  # neither stanc nor the catching of warnings can be shared by threads
+
+
+def compile_code(code: str) -> str:
+    """stanli's intermediate form of a program. Raises RuntimeError with stanc's message."""
+    with _LOCK:
+        return str(stanli.stan_to_mir(code))
+
+
+@functools.lru_cache(maxsize=16)
+def compile_cached(code: str) -> str:
+    """As `compile_code`, through the cache. A cache that cannot be used only costs time."""
+    if "#include" in code:  # the code alone does not determine the result
+        return compile_code(code)
+    path = cache_folder() / "embedded" / content_key(stanli.__version__, stanli.build_id(), code)
+    with suppress(OSError, UnicodeError):
+        check, _, compiled = path.read_text("utf-8").partition("\n")
+        if check == content_key(compiled):  # so a file that is half written does no harm
+            return compiled
+    compiled = compile_code(code)
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(f"{content_key(compiled)}\n{compiled}", "utf-8")
+    return compiled
+
+
+def bind(compiled: str, data_json: str, seed: int) -> tuple[stanli.Model, list[str]]:
+    """The model and stanli's warnings. Raises RuntimeError for one that says outputs are lost."""
+    with _LOCK, warnings.catch_warnings(record=True, action="always") as caught:
+        model = stanli.Model(mir=compiled, data=data_json, seed=seed)
+    said = [
+        str(w.message).partition(" Please report")[0] for w in caught if "stanli" in str(w.message)
+    ]
+    for text in said:
+        if "carry only the constrained parameters" in text:
+            reason = re.search(r"every probe point \((?:stanli \w+: )?(.*)\), so", text, re.DOTALL)
+            raise RuntimeError(
+                f"it would lose every output but the parameters ({reason and reason[1]})."
+            )
+    return model, said

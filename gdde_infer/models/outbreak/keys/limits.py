@@ -1,0 +1,9 @@
+"""How large an outbreak's input may be. Each limit is well above real use."""
+
+HORIZON = 3_660
+PERIODS = 20_000
+PAIRS = 100_000
+STEPS = 100
+STAGES = 100
+GRID_POINTS = 200_000
+POPULATION = 100_000_000_000

@@ -1,0 +1,45 @@
+"""The symbol, meaning and unit of each quantity."""
+
+from gdde_infer.report.view import Names
+
+_QUANTITIES = {
+    "R0": ("R₀", "basic reproduction number", ""),
+    "beta": ("β", "transmission rate", "per day"),
+    "tau": ("τ", "mean infectious period", "days"),
+    "j": ("j", "shape of the infectious period", ""),
+    "tau_E": ("τ_E", "mean latent period", "days"),
+    "j_E": ("j_E", "shape of the latent period", ""),
+    "tau_R": ("τ_R", "mean reporting delay", "days"),
+    "j_R": ("j_R", "shape of the reporting delay", ""),
+    "eps": ("ε", "fraction infected at time zero", ""),
+    "reporting": ("", "fraction of cases reported", ""),
+    "immune": ("", "fraction immune at time zero", ""),
+    "phi": ("φ", "negative binomial size", ""),
+    "walk_sd": ("", "SD of the weekly change in log transmission", ""),
+    "weekday_sd": ("", "SD of the log weekday effects", ""),
+    "growth_rate": ("", "initial growth rate", "per day"),
+    "doubling_time": ("", "initial doubling time; if negative, halving", "days"),
+    "infectious_period_mean": ("", "mean infectious period", "days"),
+    "infectious_period_sd": ("", "SD of the infectious period", "days"),
+    "latent_period_mean": ("", "mean latent period", "days"),
+    "latent_period_sd": ("", "SD of the latent period", "days"),
+    "report_delay_mean": ("", "mean reporting delay", "days"),
+    "report_delay_sd": ("", "SD of the reporting delay", "days"),
+    "generation_interval_mean": ("", "mean generation interval", "days"),
+    "generation_interval_sd": ("", "SD of the generation interval", "days"),
+    "R_latest": ("", "R(t) at the end of the data", ""),
+    "peak_time": ("", "peak of new infections", "days from time zero"),
+    "final_size": ("", "fraction ever infected", ""),
+    "cases": ("Counts", "", ""),
+    "serial_intervals": ("Serial intervals", "", ""),
+}
+_NUMBERED = {
+    r"step_(\d+)": "factor on transmission at step {}",
+    r"R0_after_step_(\d+)": "R₀ with the transmission after step {}",
+    **{
+        rf"weekday\[({k + 1})\]": f"factor on {day}day's counts"
+        for k, day in enumerate(("Mon", "Tues", "Wednes", "Thurs", "Fri", "Satur", "Sun"))
+    },
+    r"walk\[(\d+)\]": "change {} in log transmission",
+}
+OUTBREAK_NAMES = Names(_QUANTITIES, _NUMBERED, {"R0": 1, "R_latest": 1, "j": None})

@@ -1,0 +1,89 @@
+"""An outbreak's run, as the report sees it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.report.assumptions import assumptions, data_in_words
+from gdde_infer.models.outbreak.report.data_plots import Periods, unobserved
+from gdde_infer.models.outbreak.report.figures import outbreak_figures
+from gdde_infer.models.outbreak.report.names import OUTBREAK_NAMES
+from gdde_infer.models.outbreak.report.words import estimates_in_words
+from gdde_infer.report.draws import pooled
+from gdde_infer.report.tables import MOST_ROWS, Rows
+from gdde_infer.report.view import MOST_PAIRED, View
+from gdde_infer.runs.run import SavedRun
+
+
+class RunView(View):
+    template = Path(__file__).with_name("outbreak.html.j2")
+    names = OUTBREAK_NAMES
+    figure_names = ("main", "reproduction", "weekday", "forecast", "prior_predictive")
+    hedges = {
+        "overdispersion curve intervals_narrow intervals_mean": (
+            "The model does not match the data, so these may be biased and their intervals too "
+            "narrow."
+        )
+    } | View.hedges
+    figures, statements = outbreak_figures, estimates_in_words
+
+    def __init__(self, run: SavedRun, analysis: Analysis) -> None:
+        super().__init__(run, analysis)
+        counts, structure = analysis.counts, analysis.model.structure.upper()
+        self.title = analysis.settings.model.title or f"{structure} epidemic fit"
+        self.priors, self.truth = analysis.priors, analysis.truth
+        self.data = data_in_words(analysis)
+        self.periods = None if counts is None else Periods(analysis, counts)
+        self.gaps = counts is not None and bool(unobserved(counts))
+
+    @property
+    def paired(self) -> list[str]:
+        free = self.free
+        # With tau fixed, beta is only R0 on another scale.
+        rate = ["beta"] if "tau" in free and {"R0", "beta"} & {*free} else []
+        added = [row for row in free if not self.names.meaning(row)]
+        wanted = ["R0", "tau", "j", "tau_E", *added, "step_1", "j_E", "eps", *rate, *free]
+        chosen = [row for row in dict.fromkeys(wanted) if row in self.varying][:MOST_PAIRED]
+        return [row for row in self.varying if row in chosen]
+
+    def assumptions(self) -> list[str]:
+        return list(assumptions(self.analysis))
+
+    def observations(self) -> dict[str, np.ndarray]:
+        """On the user's own clock, so that time zero and the forecast make no difference."""
+        found, clock = {}, self.analysis.clock
+        if (counts := self.analysis.counts) is not None:
+            seen = counts.observed
+            edges = [clock.instant(t[seen]).astype(float) for t in (counts.start, counts.end)]
+            found["counts"] = np.round([*edges, counts.value[seen]], 6)
+        if (pairs := self.analysis.pairs) is not None:
+            found["serial intervals"] = np.array([pairs.er, pairs.sl, pairs.sr]) - pairs.el
+        return found
+
+    @property
+    def unseen(self) -> float:
+        """The share of replicated pairs that came too late to be seen."""
+        intervals = pooled(self.run, "posterior_predictive", "serial_intervals")
+        return 0.0 if intervals is None else float(np.isnan(intervals).mean())
+
+    @property
+    def coverage(self) -> tuple[int, int] | None:
+        """How many counts lie in their 95% prediction intervals, and how many there are."""
+        cases, counts = pooled(self.run, "posterior_predictive", "cases"), self.analysis.counts
+        if counts is None or cases is None:
+            return None
+        low, high = np.quantile(cases, [0.025, 0.975], axis=0, method="nearest")
+        return int(np.sum((low <= counts.value) & (counts.value <= high))), counts.observed.sum()
+
+    @property
+    def forecast(self) -> Rows | None:
+        if self.run.forecast is None:
+            return None
+        shown = self.run.forecast.iloc[:MOST_ROWS]
+        columns = [f"cases_{level}" for level in ("median", "q025", "q25", "q75", "q975")]
+        times = [when if isinstance(when, str) else f"{when:.10g}" for when in shown.iloc[:, 0]]
+        rows = shown[columns].map("{:,.0f}".format).set_axis(times).reset_index().values.tolist()
+        first = "Period starting" if shown.columns[0] == "date" else "Period ending (day)"
+        header = [first, "Median count", "2.5%", "25%", "75%", "97.5%"]
+        return Rows(header, rows, left_out=len(self.run.forecast) - len(shown))
