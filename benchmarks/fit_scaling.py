@@ -5,6 +5,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,14 +14,10 @@ import pandas as pd
 import psutil
 
 from benchmarks.fit_speed import ROOT, example
-from gdde_infer import Analysis
-from gdde_infer.arrays import Array
-from gdde_infer.engines.choice import choose_engine
-from gdde_infer.engines.interface import Sampling
-from gdde_infer.models.fitting import search
-from gdde_infer.models.outbreak.problem import load_target
-from gdde_infer.models.outbreak.program.resolution import Resolution
-from gdde_infer.models.outbreak.program.source import generate
+from gdde_infer.engines.choice import load_model
+from gdde_infer.engines.interface import Sampling, Values
+from gdde_infer.engines.program import Program
+from gdde_infer.models.fitting import problem_of, search
 
 DESIGNS = {
     "100 days": {"days": 100},
@@ -37,10 +35,11 @@ def scaling_table(engines: list[str]) -> pd.DataFrame:
     for engine in engines:
         for name, design in DESIGNS.items():
             analysis = example(engine, {"model.method": "exact"}, design)
-            target = load_target(analysis, generate(analysis), engine)
-            target, modes = search(target, np.random.default_rng(1))
+            problem = problem_of(analysis)
+            model = load_model(engine, problem.program, problem.data())
+            mode = search(problem, model, np.random.default_rng(1))[1][0].peak.values
             with multiprocessing.get_context("spawn").Pool(1) as fresh:
-                cost = fresh.apply(_cost, (analysis, engine, target.resolution, modes[0].position))
+                cost = fresh.apply(_cost, (engine, problem.program, problem.data(), mode))
             rows.append((engine, name, *cost))
     table = pd.DataFrame(rows, columns=["engine", "design", "microseconds", "megabytes"])
     for column, label in (("microseconds", "time_ratio"), ("megabytes", "memory_ratio")):
@@ -48,23 +47,22 @@ def scaling_table(engines: list[str]) -> pd.DataFrame:
     return table
 
 
-def _cost(
-    analysis: Analysis, engine: str, resolution: Resolution, mode: Array
-) -> tuple[float, float]:
+def _cost(engine: str, program: Program, data: Values, mode: Values) -> tuple[float, float]:
     """Time for a gradient, and the memory of a loaded model or of CmdStan's process."""
-    source, process = generate(analysis), psutil.Process()
-    choose_engine("embedded")
+    process = psutil.Process()
+    load_model("embedded", Program("parameters { real x; }"), {})  # the library is not counted
     before = process.memory_info().rss
-    model = load_target(analysis, source, engine, resolution).sampler
-    model.in_process.log_density(mode)
+    model = load_model(engine, program, data, cores=1)
+    model.visit([mode])
     sizes = [process.memory_info().rss - before] if engine == "embedded" else [0]
-
-    def watch(*_: int) -> None:
-        sizes.extend(child.memory_info().rss for child in process.children())
-
     # Tiny steps never turn back, so two depths differ by gradients alone.
-    plan = Sampling(chains=1, draws=4, warmup=0, inits=mode[None], step_size=1e-7, max_treedepth=10)
-    model.sample(replace(plan, draws=3), watch)
+    plan = Sampling([mode], draws=4, warmup=0, step_size=1e-7, max_treedepth=10)
+    with ThreadPoolExecutor(1) as thread:
+        running = thread.submit(model.sample, plan)
+        while wait([running], 0.01).not_done:
+            with suppress(psutil.Error):
+                chains = [p for p in process.children() if "method=sample" in p.cmdline()]
+                sizes += [chain.memory_info().rss for chain in chains]
     timings = []
     for depth in (10, 1):
         seconds = []

@@ -7,13 +7,11 @@ import numpy as np
 import pandas as pd
 
 from gdde_infer import Analysis, load_analysis, simulate
-from gdde_infer.engines.choice import choose_engine
+from gdde_infer.engines.choice import load_model
 from gdde_infer.engines.interface import Sampling, StanModel
 from gdde_infer.engines.program import Program
 from gdde_infer.many.executor import Failure, run_tasks
-from gdde_infer.models.fitting import fit_analysis
-from gdde_infer.models.outbreak.problem import load_target
-from gdde_infer.models.outbreak.program.source import generate
+from gdde_infer.models.fitting import fit_problem, problem_of
 from gdde_infer.sampling.diagnostics import convergence
 
 ROOT = Path(__file__).parent.parent
@@ -41,7 +39,8 @@ def speed_table(engines: list[str]) -> pd.DataFrame:
     for engine in engines:  # builds come first, so that no compiler runs beside a fit
         for method in METHODS:
             analysis = _analysis(engine, DATA_SETS[0], method, 1)
-            load_target(analysis, generate(analysis), engine)
+            problem = problem_of(analysis)
+            load_model(engine, problem.program, problem.data())
         _yardstick(analysis, engine)
     jobs = [(engine, name) for name in DATA_SETS for engine in engines]
     rows = []
@@ -68,7 +67,7 @@ def _yardstick(analysis: Analysis, engine: str) -> StanModel:
         "cases": analysis.counts.value.astype(int),
         "intervals": analysis.pairs.midpoint,
     }
-    return choose_engine(engine).load(Program((REFERENCE / "textbook.stan").read_text()), data)
+    return load_model(engine, Program((REFERENCE / "textbook.stan").read_text()), data, cores=1)
 
 
 def _measure(job: tuple[str, str]) -> list[dict[str, object]]:
@@ -78,15 +77,14 @@ def _measure(job: tuple[str, str]) -> list[dict[str, object]]:
         fits = []
         for seed in SEEDS:
             analysis = _analysis(engine, name, method, seed)
-            run = fit_analysis(analysis, cores=1)
+            run = fit_problem(problem_of(analysis), cores=1)
             ess = run.summary.loc[list(TRUTH), "ess_bulk"].min()
             fits.append((ess, run.record["seconds"]["sampling"]))
         results[method] = sorted(fits, key=lambda fit: fit[0] / fit[1])[len(fits) // 2]
 
     model = _yardstick(analysis, engine)
-    plan = Sampling(chains=1, cores=1, inits=model.unconstrain(TRUTH)[None])
     began = time.perf_counter()
-    draws = model.sample(plan).variables
+    draws = model.sample(Sampling([TRUTH])).variables
     seconds = time.perf_counter() - began
     results["yardstick"] = (np.min([convergence(draws[n])[0] for n in TRUTH]), seconds)
     base = results["yardstick"][0] / seconds

@@ -4,11 +4,13 @@ import argparse
 import sys
 from pathlib import Path
 
+from gdde_infer.engines.cmdstan.installation import find_cmdstan
+from gdde_infer.errors import EngineError
+
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
 from benchmarks.fit_scaling import command_table, scaling_table
 from benchmarks.fit_speed import speed_table
-from gdde_infer.engines.choice import choose_engine
 
 PARTS = {"scaling": scaling_table, "commands": command_table, "speed": speed_table}
 
@@ -17,9 +19,12 @@ if __name__ == "__main__":
     parser.add_argument("--part", choices=PARTS, action="append", help="by default, all")
     parser.add_argument("--out", type=Path, default=Path("out/bench"))
     options = parser.parse_args()
-    engines = sorted({"embedded", choose_engine("auto").name})
-    if "cmdstan" not in engines:
+    try:
+        find_cmdstan()
+        engines = ["cmdstan", "embedded"]
+    except EngineError:
         print("No CmdStan was found, so only the embedded engine is measured.")
+        engines = ["embedded"]
     options.out.mkdir(parents=True, exist_ok=True)
     for part in options.part or PARTS:
         table = PARTS[part](engines)

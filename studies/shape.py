@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from gdde_infer import Analysis, compare, fit, load_analysis, simulate
 from gdde_infer.delays import erlang_shape
 from gdde_infer.many.executor import Failure, run_tasks
-from gdde_infer.models.fitting import fit_analysis
+from gdde_infer.models.fitting import fit_problem, problem_of
 from gdde_infer.report import style
 
 EXAMPLE = Path(__file__).parent.parent / "data" / "analysis.toml"
@@ -59,7 +59,7 @@ def _fit_all(task: tuple[float, int]) -> list[dict[str, object]]:
     rows = []
     for model, analysis in zip(MODELS, (real, fixed(erlang_shape(j)), fixed(1)), strict=True):
         for pairs in (analysis.pairs, None):
-            run = fit_analysis(replace(analysis, pairs=pairs), cores=1)
+            run = fit_problem(problem_of(replace(analysis, pairs=pairs)), cores=1)
             r0, shape = run.summary.loc["R0"], run.summary.loc["j"]
             rows.append(
                 {"true_j": j, "seed": seed, "model": model, "intervals": pairs is not None}

@@ -12,11 +12,12 @@ from pathlib import Path
 import psutil
 import pytest
 
-from gdde_infer.engines.choice import choose_engine
 from gdde_infer.engines.cmdstan.installation import find_cmdstan
 from gdde_infer.engines.program import Program
 from gdde_infer.errors import EngineError
 from gdde_infer.models.kinds import load_analysis
+
+pytest_plugins = ["tests.example_runs"]
 
 ROOT = Path(__file__).parent.parent
 NO_CMDSTAN = str(ROOT / "no-cmdstan-in-this-test")
@@ -48,8 +49,8 @@ def pytest_runtest_setup(item):
     scope="module", params=["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)]
 )
 def engine(request):
-    """Each Engine in turn; `engine.name` is its name in an analysis file."""
-    return choose_engine(request.param)
+    """Each engine's name in turn."""
+    return request.param
 
 
 @pytest.fixture(scope="session")
@@ -131,12 +132,12 @@ class Cluster:
         self.processes.append(process)
         return process
 
-    def staff(self, count=2):
+    def staff(self, count=2, nanny="--no-nanny"):
         """Start workers until `count` are running and known to the scheduler."""
         from distributed import Client
 
         while len(self.workers) < count:
-            self.workers.append(self._dask("worker", self.address, "--nthreads", "1", "--no-nanny"))
+            self.workers.append(self._dask("worker", self.address, "--nthreads", "1", nanny))
         with Client(self.address, set_as_default=False) as client:
             _wait_until(lambda: len(client.nthreads()) == count)
 
@@ -147,6 +148,9 @@ class Cluster:
 
     def close(self):
         for process in self.processes:
+            with suppress(psutil.Error):
+                for child in psutil.Process(process.pid).children(recursive=True):
+                    child.kill()
             process.kill()
             process.wait()
 

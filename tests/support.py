@@ -7,16 +7,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 
 from gdde_infer import load_analysis
+from gdde_infer.engines.choice import load_model
+from gdde_infer.engines.program import Program
+from gdde_infer.models.outbreak.keys.sections import Settings
 from gdde_infer.models.outbreak.observations.design import simulation_plan
-from gdde_infer.models.outbreak.problem import load_target
-from gdde_infer.models.outbreak.program import starts as guess
+from gdde_infer.models.outbreak.observations.load import split
+from gdde_infer.models.outbreak.problem import Outbreak
 from gdde_infer.models.outbreak.program.data import WEEKDAY_CONTRASTS, walk_information
 from gdde_infer.models.outbreak.program.resolution import choose_resolution
-from gdde_infer.models.outbreak.program.source import generate
+from gdde_infer.models.outbreak.program.starts import constants, with_transmission
 from gdde_infer.models.outbreak.twin.model import Counts
-from gdde_infer.settings.analysis_file import load_settings
+from gdde_infer.settings.analysis_file import read_document
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "tests" / "reference"
@@ -27,6 +31,24 @@ EPIDEMICS = json.loads((REFERENCE / "epidemics.json").read_text())
 needs_outbreaks = pytest.mark.skipif(
     not OUTBREAKS.is_dir(), reason="the real outbreak files are not at ../shared/outbreaks"
 )
+
+
+def load_settings(source, set=()):
+    return read_document(source, set).settings(Settings)
+
+
+def split_analysis(source, by, set=(), **tables):
+    return split(read_document(source, set), tables, by)
+
+
+def embedded(code, **data):
+    return load_model("embedded", Program(code) if isinstance(code, str) else code, data)
+
+
+def outputs(model, values):
+    """Every variable at one point: its parameters' values, or the embedded engine's position."""
+    values = values if isinstance(values, dict) else model.constrain(np.array(values, dtype=float))
+    return {name: x[0] for name, x in model.evaluate([values]).items()}
 
 
 def design(truth, days=40, priors=None, pairs=None, period=1, **sections):
@@ -47,20 +69,21 @@ def design(truth, days=40, priors=None, pairs=None, period=1, **sections):
 
 
 def one_draw(values):
-    return guess.with_transmission({n: np.array([v], dtype=float) for n, v in values.items()})
+    return with_transmission({n: np.array([v], dtype=float) for n, v in values.items()})
 
 
-def target_at(analysis, values, engine="embedded"):
-    """The model on the grid that a fit would choose there, and the coordinates of `values`."""
-    resolution = choose_resolution(analysis, one_draw(values))
-    target = load_target(analysis, generate(analysis), engine, resolution)
+def target_at(analysis, values):
+    """The problem on the grid that a fit would choose there, and the coordinates of `values`."""
+    target = Outbreak(analysis)
+    target.resolution = choose_resolution(analysis, one_draw(values))
+    target.local = load_model("embedded", target.program, target.data())
     return target, position(target, values)
 
 
 def position(target, values):
     known = {n: p for n, p in target.analysis.priors.items() if isinstance(p, float)}
-    known |= guess.with_transmission(dict(values)) | guess.constants(target.analysis)
-    raw = {c.raw: c.position(known) for c in target.source.coordinates}
+    known |= with_transmission(dict(values)) | constants(target.analysis)
+    raw = {c.raw: np.clip(c.position(known), -30, 30) for c in target.source.coordinates}
     if "walk" in values:
         precision = known["walk_sd"] ** -2 + walk_information(target.analysis)
         raw["walk_raw"] = values["walk"] * np.sqrt(precision)
@@ -102,3 +125,11 @@ def assert_matches_posterior(run, folder, means, sds=None):
         assert row["r_hat"] < 1.01, name
         assert abs(row["mean"] - known["mean"]) < means * known["sd"], name
         assert sds is None or abs(row["sd"] / known["sd"] - 1) < sds, name
+
+
+def labelled(holder, label):
+    return holder.findobj(lambda artist: artist.get_label() == label and artist.axes)
+
+
+def texts(figure):
+    return {text.get_text() for text in figure.findobj(Text)}

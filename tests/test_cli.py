@@ -96,7 +96,7 @@ def test_other_files_are_safe(tmp_path):
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_an_interruption_leaves_the_earlier_run(tmp_path, stop, engine, wait_until, all_ended):
     run = tmp_path / "run"
-    fit = ["fit", PAPER_SIR, "--out", run, "--set", f"sampler.engine={engine.name}"]
+    fit = ["fit", PAPER_SIR, "--out", run, "--set", f"sampler.engine={engine}"]
     gdde(*fit, *QUICK)
     before = contents(run)
     process = psutil.Popen(
@@ -129,3 +129,17 @@ def test_a_full_disk_leaves_the_earlier_run(tmp_path):
     )
     assert full.returncode == 1 and "Error" in full.stderr and "Traceback" not in full.stderr
     assert contents(tmp_path / "run") == before and len(list(tmp_path.iterdir())) == 1
+
+
+def test_a_name_that_the_terminal_cannot_show_does_not_spoil_a_batch(tmp_path):
+    rows = PAPER_SIR.with_name("cases.csv").read_text().splitlines()
+    table = [f"{rows[0]},city", *(f"{row},Łódź" for row in rows[1:])]
+    (tmp_path / "cities.csv").write_text("\n".join(table), encoding="utf-8")
+    options = ["--set", f"cases.file='{tmp_path / 'cities.csv'}'", "--no-reports", *QUICK]
+    run = subprocess.run(
+        command("batch", PAPER_SIR, "--by", "city", "--out", tmp_path / "out", *options),
+        capture_output=True,
+        env=os.environ | {"PYTHONIOENCODING": "cp1252"},
+    )
+    assert run.returncode == 0 and "\\u0141ód".encode("cp1252") in run.stdout, run.stderr
+    assert "Łódź" in (tmp_path / "out" / "summary.csv").read_text(encoding="utf-8")

@@ -26,6 +26,7 @@ def steps(page):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if steps(p)], ids=lambda page: page.name)
+@pytest.mark.slow
 def test_the_page_runs(page, tmp_path):
     for folder in ("data", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from gdde_infer import GammaDelay, fit_stan, solve
-from gdde_infer.engines.choice import choose_engine
+from gdde_infer.engines.choice import load_model
 from gdde_infer.engines.library import expand_includes
 from gdde_infer.engines.program import Program
-from tests.support import ROOT, assert_close
+from tests.support import ROOT, assert_close, outputs
 
 
 @pytest.fixture(scope="module", params=["logistic", "absorption"])
@@ -24,15 +24,16 @@ def test_stanc_accepts_it(example, stanc):
 
 
 def test_the_curve_is_within_a_tenth_of_the_noise_of_solve(example, engine):
-    model = engine.load(example["program"], example["simulate"]()).in_process
+    model = load_model(engine, example["program"], example["simulate"]())
     for j in (0.8, 2.0, 3.4):
         values = example["TRUTH"] | {"j": j}
-        curve = model.evaluate(model.unconstrain(values))["curve"]
+        curve = outputs(model, values)["curve"]
         assert np.abs(curve / example["curve"](values) - 1).max() < values["sigma"] / 10
 
 
+@pytest.mark.slow
 def test_the_truth_is_recovered(example, engine):
-    sampler = {"seed": 1, "draws": 500, "engine": engine.name}
+    sampler = {"seed": 1, "draws": 500, "engine": engine}
     data = example["simulate"]()
     run = fit_stan(example["PROGRAM"], data, start=example["START"], sampler=sampler)
     assert run.summary["r_hat"].max() < 1.05
@@ -47,8 +48,8 @@ def test_the_chain_of_stages_is_the_smoothed_model(stanc):
     lines = expand_includes(ROOT / "examples" / "logistic_stages.stan")
     program = Program("\n".join(line for line, _ in lines))
     stanc(program)
-    model = choose_engine("embedded").load(program, example["simulate"]())
-    curve = model.evaluate(model.unconstrain(example["TRUTH"]))["curve"]
+    model = load_model("embedded", program, example["simulate"]())
+    curve = outputs(model, example["TRUTH"])["curve"]
     delay = GammaDelay(2.25, 3.4)
     known = solve(
         lambda t, x, z: x * (1 - z / 2), (0, 40), 1, delay, method="smoothed", regularise=0.01

@@ -1,4 +1,4 @@
-"""Gamma delays, their stage approximations, and generation intervals."""
+"""Gamma delays and their stage approximations."""
 
 from gdde_infer.delays.gamma import GammaDelay
 from gdde_infer.delays.rates import erlang_shape, stage_rates

@@ -6,12 +6,12 @@ one bad task bring down each worker in turn.
 """
 
 import multiprocessing
+import sys
 import time
 import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
 from contextlib import contextmanager, suppress
-from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -54,7 +54,8 @@ def run_tasks(
             if not flying:
                 return
             for future in futures.wait(flying, 1, "FIRST_COMPLETED").done:
-                if (error := future.exception()) is None:
+                error = future.exception()
+                if error is None or isinstance(error, futures.CancelledError):
                     yield flying.pop(future), future.result()
                 else:
                     kind = "" if isinstance(error, GddeError) else f"{type(error).__name__}: "
@@ -99,14 +100,19 @@ def _on_dask(workers: int | None, address: str) -> Iterator[Backend]:
 
     def room() -> int:
         nonlocal staffed
-        if threads := sum(client.nthreads().values()):
+        if size := sum(client.nthreads().values()):
             staffed = time.monotonic()
         elif time.monotonic() - staffed > _NO_WORKER_SECONDS:
             raise GddeError(f"The Dask cluster has no workers. Run `dask worker {address}`.")
-        return workers or 2 * threads or 1
+        return workers or 2 * size or 1
 
+    def remote(*call: Any) -> Any:
+        # Dask's own executor holds on to results, and would redo them if their worker died.
+        return client.submit(_run_in_pool, run, *call, pure=False).result()
+
+    threads = futures.ThreadPoolExecutor(sys.maxsize)  # one for each task under way
     try:
-        yield partial(client.get_executor(pure=False).submit, _run_in_pool, run), room
+        yield lambda *call: threads.submit(remote, *call), room
     except (OSError, futures.CancelledError) as error:
         if client.status == "running" and not isinstance(error, futures.CancelledError):
             raise
@@ -116,3 +122,4 @@ def _on_dask(workers: int | None, address: str) -> Iterator[Backend]:
             with suppress(Exception):
                 client.run(_close_pool, run, on_error="ignore")
         client.close()
+        threads.shutdown(wait=False)

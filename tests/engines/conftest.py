@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from gdde_infer.engines.choice import load_model
 from gdde_infer.engines.program import Program
 
 CODE = """functions {
@@ -17,7 +18,7 @@ data {
   vector[N] y;
   int fault;
   array[0, 2] real nothing;
-}
+} transformed data { real lot = normal_rng(0, 1); }
 parameters {
   real mu;
   real<lower=0> s;
@@ -36,6 +37,8 @@ model {
 generated quantities {
   array[2] vector[2] nested = {[1, 2]', [3, s]'};
   real noise = normal_rng(0, 1);
+  real drawn_once = lot;
+  real fragile = normal_rng(0, fault == 4 ? mu : 1);
 }
 """
 
@@ -52,4 +55,4 @@ def data():
 
 @pytest.fixture(scope="module")
 def model(engine, program, data):
-    return engine.load(program, data)
+    return load_model(engine, program, data)

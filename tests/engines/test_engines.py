@@ -1,9 +1,11 @@
 """What holds on both engines. The toy posterior is mu ~ N(1.5, 0.5), log s ~ N(0, 0.5)."""
 
+import io
 import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,136 +13,125 @@ import psutil
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gdde_infer.engines.choice import choose_engine
+from gdde_infer.engines.choice import load_model
 from gdde_infer.engines.interface import Sampling
 from gdde_infer.engines.program import Program
 from gdde_infer.errors import EngineError, InputError
 from gdde_infer.many.executor import run_tasks
+from gdde_infer.sampling.modes import find_modes
 
-BRIEF = Sampling(chains=3, draws=40, warmup=60, seed=7)
+BRIEF = Sampling([{"mu": 0.0, "s": 1.0}] * 3, draws=40, warmup=60)
 METRIC = np.array([[0.3, 0.1], [0.1, 0.2]])
 
 
-def test_importing_loads_no_stan():
-    code = (
-        "import sys, gdde_infer.engines; print({'stanli', 'cmdstanpy', 'rich'} & set(sys.modules))"
-    )
+def at(q):
+    return {"mu": q[0], "s": np.exp(q[1])}
+
+
+def test_choosing_the_embedded_engine_loads_no_stan():
+    code = """import sys; from gdde_infer.engines.choice import choose_engine
+choose_engine("embedded", None); print({'stanli', 'cmdstanpy', 'rich'} & set(sys.modules))"""
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
-def test_log_density_has_the_closed_form(model):
-    assert (model.dimension, model.parameter_names) == (2, ("mu", "s"))
-    peak, _ = model.log_density([1.5, 0])
-    for q in np.random.default_rng(1).normal(size=(3, 2)):
-        value, gradient = model.log_density(q)
-        assert_allclose(value - peak, -2 * np.sum((q - [1.5, 0]) ** 2), rtol=1e-12)
-        assert_allclose(gradient, -4 * (q - [1.5, 0]), rtol=1e-12)
+def test_the_density_has_the_closed_form(model):
+    assert model.parameter_names[:2] == ("mu", "s")
+    places = np.random.default_rng(1).normal(size=(3, 2))
+    peak, *points = model.visit([at([1.5, 0]), *map(at, places)])
+    for q, point in zip(places, points, strict=True):
+        assert_allclose(point.position, q, rtol=1e-12)
+        assert_allclose(point.height - peak.height, -2 * np.sum((q - [1.5, 0]) ** 2), rtol=1e-12)
+        assert_allclose(point.gradient, -4 * (q - [1.5, 0]), rtol=1e-12)
 
 
-@pytest.mark.parametrize("q", [[60, 0], [0, np.nan], [np.inf, 0], [0, 1e4]])
-def test_a_point_outside_the_domain_has_no_density(model, q):
-    value, gradient = model.log_density(q)
-    assert value == -np.inf
-    assert np.isnan(gradient).all()
-    assert np.isfinite(model.log_density([0, 0])[0])
-
-
-def test_the_reason_for_no_density_can_be_had(model):
-    model.require_density([0, 0])
+def test_a_point_outside_the_domain_has_no_density_and_spoils_no_other(model):
+    bad = [at([60.0, 0]), at([0, np.nan]), at([np.inf, 0]), {"mu": 0.0, "s": -1.0}]
+    heights = [point.height for point in model.visit([*bad, at([0.0, 0])])]
+    assert heights[:-1] == [-np.inf] * 4 and np.isfinite(heights[-1])
     with pytest.raises(EngineError, match=r"(?s)no good; mu = 60.*toy\.stan:125"):
-        model.require_density([60, 0])
+        model.evaluate(bad[:1])
 
 
-def test_evaluate_undoes_unconstrain_and_keeps_shapes(model):
-    q = model.unconstrain({"mu": 2, "s": 3.0, "other": 1})
-    assert_allclose(q, [2, np.log(3)])
-    values = model.evaluate(q)
-    assert list(values) == ["mu", "s", "grid", "nested", "noise"]
-    assert_allclose(values["grid"], [[2, 4, 6], [8, 10, 12]])
-    assert_allclose(values["nested"], [[1, 2], [3, 3]])
-    assert_allclose(model.evaluate([q, -q])["grid"], [values["grid"], -values["grid"]])
+def test_evaluate_keeps_shapes(model):
+    values = model.evaluate([{"mu": 2.0, "s": 3.0}, {"mu": -2.0, "s": 1.0}])
+    assert list(values) == ["mu", "s", "grid", "nested", "noise", "drawn_once", "fragile"]
+    assert_allclose(values["grid"], np.multiply.outer([2, -2], [[1, 2, 3], [4, 5, 6]]))
+    assert_allclose(values["nested"][0], [[1, 2], [3, 3]])
 
 
-def test_bad_points_are_refused(model):
-    with pytest.raises(EngineError, match=r"\bs\b"):
-        model.unconstrain({"mu": 0, "s": -1})
-    with pytest.raises(InputError, match="dimension 2"):
-        model.log_density([1.0])
-    with pytest.raises(InputError, match="inits"):
-        model.sample(replace(BRIEF, inits=np.zeros((1, 2))))
-    with pytest.raises(InputError, match="positive definite"):
-        model.sample(replace(BRIEF, inv_metric=-METRIC))
+def test_the_mode_and_its_curvature_have_the_closed_form(model):
+    [mode] = find_modes(model, [at([-1.0, 1]), {"mu": 4.0}, {}])
+    assert_allclose(mode.peak.position, [1.5, 0], atol=1e-3)
+    assert_allclose(mode.covariance, np.eye(2) / 4, atol=1e-6)
+    near = model.visit(model.near(*mode, np.random.default_rng(1), 30))
+    assert_allclose(np.std([point.position for point in near], axis=0), 0.5, atol=0.25)
 
 
-@pytest.mark.parametrize("metric", ["dense_e", "diag_e"])
+@pytest.mark.parametrize("metric", [METRIC, None])
 def test_draws_follow_the_posterior(model, metric):
-    draws = model.sample(Sampling(metric=metric, warmup=400, draws=2000))
+    draws = model.sample(Sampling([{}] * 4, warmup=400, draws=2000, inv_metric=metric))
     mu, s = draws.variables["mu"], draws.variables["s"]
     assert_allclose([mu.mean(), np.log(s).mean()], [1.5, 0], atol=0.04)
     assert_allclose([mu.std(), np.log(s).std()], 0.5, atol=0.03)
     assert_allclose(draws.variables["grid"][..., 1, 0], 4 * mu, rtol=1e-12)
-    assert_allclose(draws.inv_metric.mean(axis=0), np.eye(2) / 4, atol=0.08)
-    assert_allclose(draws.stats["lp"][1, 5], model.log_density([mu[1, 5], np.log(s[1, 5])])[0])
-    assert {name: (x.dtype.kind, x.shape) for name, x in draws.stats.items()} == {
-        name: (kind, (4, 2000))
-        for kind, names in {
-            "f": ["lp", "step_size", "energy", "acceptance_rate"],
-            "i": ["tree_depth", "n_steps"],
-            "b": ["diverging"],
-        }.items()
-        for name in names
-    }
+    assert_allclose(draws.position(1, 5), [mu[1, 5], np.log(s[1, 5])], atol=1e-12)
+    assert_allclose(draws.stats["lp"][1, 5], model.visit([at(draws.position(1, 5))])[0].height)
+    kinds = dict.fromkeys(["lp", "step_size", "energy", "acceptance_rate"], "f")
+    kinds |= {"tree_depth": "i", "n_steps": "i", "diverging": "b"}
+    assert {name: x.dtype.kind for name, x in draws.stats.items()} == kinds
+    assert {x.shape for x in draws.stats.values()} == {(4, 2000)}
 
 
-@pytest.mark.parametrize("warmup", [10, 100, 149, 150, 400])
-def test_a_fixed_metric_stays_while_the_step_size_adapts(model, warmup):
-    reports = []
-    fixed = replace(BRIEF, warmup=warmup, inv_metric=METRIC, metric="dense_e", adapt_metric=False)
-    draws = model.sample(replace(fixed, step_size=1e-3), lambda *report: reports.append(report))
-    assert_allclose(draws.inv_metric, [METRIC] * 3)
-    assert (draws.stats["step_size"] > 10 * 1e-3).all()
-    for chain in range(3):
-        done = [n for c, n, total in reports if c == chain and total == warmup + 40]
-        assert done == sorted(done)
-        assert done[-1] == warmup + 40
+@pytest.mark.parametrize("warmup, kept", [(60, True), (149, True), (400, False)])
+def test_a_short_warmup_keeps_the_metric(model, warmup, kept):
+    """A metric 10,000 times too large needs steps 100 times shorter."""
+    draws = model.sample(replace(BRIEF, warmup=warmup, inv_metric=2500 * np.eye(2)))
+    assert_allclose(np.log10(draws.stats["step_size"]), -2 if kept else 0, atol=0.5)
 
 
-def test_without_warmup_the_start_and_step_size_are_as_given(model):
-    inits = np.array([[-3, 1], [0, 0], [4, -2]])
-    still = replace(BRIEF, warmup=0, draws=1, inits=inits, step_size=1e-9, max_treedepth=1)
-    draws = model.sample(replace(still, inv_metric=METRIC))
-    assert_allclose(draws.variables["mu"][:, 0], inits[:, 0], atol=1e-7)
-    assert_allclose(draws.variables["s"][:, 0], np.exp(inits[:, 1]), atol=1e-7)
-    assert_allclose(draws.stats["step_size"], 1e-9)
-    assert_allclose(draws.inv_metric, [np.diag([0.3, 0.2])] * 3)
-    assert_allclose(model.sample(still).inv_metric, [np.eye(2)] * 3)
+def test_the_seed_alone_fixes_the_draws(engine, program, data):
+    def random(cores, seed=7):
+        found = load_model(engine, program, data, seed, cores).sample(BRIEF).variables
+        return np.stack([found["noise"], found["drawn_once"]])
 
-
-def test_the_seed_alone_fixes_the_draws(model, engine, program, data):
-    def noise(sampling):
-        return choose_engine(name).load(program, data).sample(sampling).variables["noise"]
-
-    name = engine.name
-    first = model.sample(BRIEF, lambda *_: None).variables["noise"]
-    assert len(np.unique(first)) == first.size
-    assert not np.isin(noise(replace(BRIEF, seed=2**32 - 1)), first).any()
-    settings = [replace(BRIEF, cores=cores) for cores in (1, 2, 3)]
+    first = random(None)
+    assert len(np.unique(first[0])) == first[0].size and np.ptp(first[1]) == 0
+    assert not np.isin(random(None, 2**31 - 1), first).any()
     with ThreadPoolExecutor(3) as threads:
-        assert_array_equal(list(threads.map(noise, settings)), [first] * 3)
-    assert_array_equal(dict(run_tasks(noise, [("in a worker", BRIEF)]))["in a worker"], first)
+        assert_array_equal(list(threads.map(random, (1, 2, 3))), [first] * 3)
+    assert_array_equal(dict(run_tasks(random, [("in a worker", 1)]))["in a worker"], first)
 
 
-def test_an_error_in_the_callback_stops_the_run(model):
-    with pytest.raises(ZeroDivisionError):
-        model.sample(replace(BRIEF, draws=20_000), lambda *_: 1 / 0)
+def test_a_bar_for_each_chain_on_a_terminal_and_none_elsewhere(model, monkeypatch, capfd):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    quiet = model.sample(BRIEF, "[b]chain")
+    assert capfd.readouterr() == ("", "")
+    monkeypatch.setattr(sys, "stderr", terminal := Terminal())
+    monkeypatch.setenv("TERM", "xterm")
+    assert_array_equal(model.sample(BRIEF, "[b]chain").variables["mu"], quiet.variables["mu"])
+    assert all(text in terminal.getvalue() for text in ("[b]chain 1", "100/100", "[b]chain 3"))
+    assert capfd.readouterr() == ("", "")
+
+
+def test_generated_quantities_that_fail_are_never_lost_silently(engine, program, data):
+    model, said = load_model(engine, program, data | {"fault": 4}), ""
+    try:
+        model.sample(replace(BRIEF, inits=[at([1.0, 0])] * 2, draws=5000))
+        said = "".join(note.text for note in model.notes if note.level == "warning")
+    except EngineError as error:
+        said = str(error)
+    assert "generated quantities" in said and "toy.stan:133: real fragile" in said
 
 
 def test_a_compile_error_points_to_its_origin(engine, program, data):
     broken = Program(program.code.replace("mu ~", "nu ~"), program.origins)
     with pytest.raises(EngineError, match=r"(?s)not in scope.*toy\.stan:123: nu ~ normal"):
-        engine.load(broken, data)
+        load_model(engine, broken, data)
     with pytest.raises(EngineError, match="line 23 of the Stan program"):
-        engine.load(Program(broken.code), data)
+        load_model(engine, Program(broken.code), data)
 
 
 @pytest.mark.parametrize(
@@ -154,17 +145,17 @@ def test_a_compile_error_points_to_its_origin(engine, program, data):
 )
 def test_a_run_time_error_points_to_its_origin(engine, program, data, change, expected):
     with pytest.raises(EngineError, match=f"(?s){expected}"):
-        engine.load(program, data | change).sample(BRIEF)
+        load_model(engine, program, data | change).sample(BRIEF)
 
 
 def test_empty_data(engine, program, data):
-    model = engine.load(program, data | {"N": 0, "y": np.array([])})
-    assert_allclose(model.log_density([2, 0])[1], [-2, 0], atol=1e-14)
+    model = load_model(engine, program, data | {"N": 0, "y": np.array([])})
+    assert_allclose(model.visit([at([2.0, 0])])[0].gradient, [-2, 0], atol=1e-14)
 
 
 def test_data_must_be_numbers(engine, program, data):
     with pytest.raises(InputError, match="'y'"):
-        engine.load(program, data | {"y": ["a", None]})
+        load_model(engine, program, data | {"y": ["a", None]})
 
 
 @pytest.mark.parametrize(
@@ -175,38 +166,40 @@ def test_a_signal_leaves_nothing_behind(
     model, engine, program, tmp_path, all_ended, wait_until, number, words
 ):
     script = f"""
-import signal
-from gdde_infer.engines import *
+import signal, sys
+from gdde_infer.engines.choice import Program, load_model
+from gdde_infer.engines.interface import Sampling
 signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGTERM, lambda *_: sys.exit("SIGTERM"))
 data = dict(N=0, y=[], fault=0, nothing=[])
-model = choose_engine({engine.name!r}).load(Program({program.code!r}), data)
-model.sample(Sampling(warmup=10**9, cores=2), lambda *_: print(flush=True))
+model = load_model({engine!r}, Program({program.code!r}), data, cores=2)
+print(flush=True)
+model.sample(Sampling([dict()] * 4, warmup=10**9))
 """
-    with subprocess.Popen(
+    with psutil.Popen(
         ["env", f"TMPDIR={tmp_path}", sys.executable, "-c", script],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
     ) as process:
+
+        def busy():
+            return sum(p.cpu_times().user for p in [process, *process.children()])
+
         try:
             assert process.stdout.readline() == "\n"
-            children = psutil.Process(process.pid).children(recursive=True)
-            assert len(children) == {"embedded": 0, "cmdstan": 3}[engine.name]
+            loaded = busy()
+            wait_until(lambda: busy() > loaded + 0.5)
+            children = process.children(recursive=True)
+            assert len(children) == {"embedded": 0, "cmdstan": 3}[engine]
             process.send_signal(number)
             assert words in process.communicate(timeout=30)[1]
         finally:
-            process.kill()
+            with suppress(psutil.Error):
+                process.kill()
     assert process.returncode
     all_ended(children)
     wait_until(lambda: not list(tmp_path.glob("gdde-*")), 10)
-
-
-@pytest.mark.parametrize(
-    "bad", [{"chains": 0}, {"seed": -1}, {"seed": 2**32}, {"adapt_delta": 1}, {"step_size": np.nan}]
-)
-def test_bad_settings_are_named(bad):
-    with pytest.raises(InputError, match=next(iter(bad))):
-        Sampling(**bad)
 
 
 def test_the_official_compiler_checks_programs(stanc, program):

@@ -9,7 +9,7 @@ from scipy import integrate, special
 
 from gdde_infer import GddeError, fit
 from gdde_infer.engines import library, templates
-from gdde_infer.engines.choice import choose_engine
+from gdde_infer.engines.choice import load_model
 from gdde_infer.engines.library import STAN_FOLDER, expand_includes, shipped_checksum
 from gdde_infer.engines.program import Program
 from gdde_infer.models.outbreak.program.source import TWIN_CHECKSUM, generate
@@ -53,7 +53,7 @@ def test_onset_windows_against_a_double_integral(window, at, tmp_path):
     rest = """data { vector[3] w; } parameters { real tau; real j; }
               model { target += onset_window_log_probability(w[1], w[2], w[3], tau, j); }"""
     own = program(tmp_path, ["gamma", "generation", "shortcuts"], rest)
-    model = choose_engine("embedded").load(own, {"w": np.array(window, dtype=float)})
+    model = load_model("embedded", own, {"w": np.array(window, dtype=float)})
     at = np.array(at, dtype=float)
     value, gradient = model.log_density(at)
     assert_close(value, exact(at), 1e-4, 1e-4)
@@ -75,7 +75,7 @@ def test_an_edit_in_place_takes_effect_and_is_noticed(tmp_path, monkeypatch):
     ):
         path.write_text(path.read_text().replace(old, new))
         source = generate(analysis)
-        assert new in source.code and source.edited == edited
+        assert new in source.program.code and source.edited == edited
     path.write_text(path.read_text().replace("2 * expected", "nonsense"))
     line = path.read_text().split("nonsense")[0].count("\n") + 1
     with pytest.raises(GddeError, match=rf"counts\.stan:{line}\b"):

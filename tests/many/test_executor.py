@@ -42,16 +42,15 @@ def test_each_failure_is_its_tasks_alone(where, tmp_path):
         assert os.environ["OPENBLAS_NUM_THREADS"] == "1"
         return n * n
 
-    tasks = [(n, n) for n in range(12)] + [("odd", threading.Lock())]
+    tasks = [(n, n) for n in range(12)]
     pairs = list(run_tasks(task, tasks, **where))
     results = dict(pairs)
-    assert len(pairs) == 13
-    assert results.pop(1).message == "no cases"
-    assert "in task" in results[2].details
-    for key, words in {2: "ZeroDivision", 3: "SIGKILL", 4: "pickle", "odd": "pickle"}.items():
+    assert len(pairs) == 12
+    assert results.pop(1) == "no cases"
+    for key, words in {2: "ZeroDivision", 3: "SIGKILL", 4: "pickle"}.items():
         failure = results.pop(key)
         assert isinstance(failure, Failure)
-        assert words in failure.message
+        assert words in failure
     assert results == {n: n * n for n in (0, *range(5, 12))}
 
 
@@ -69,7 +68,7 @@ def test_tasks_are_read_lazily_and_workers_reused(where, all_ended):
 def test_no_tasks_and_no_workers():
     assert list(run_tasks(abs, [])) == []
     with pytest.raises(InputError, match="at least 1"):
-        run_tasks(abs, [], workers=0)
+        list(run_tasks(abs, [], workers=0))
 
 
 @pytest.mark.parametrize(
@@ -158,3 +157,13 @@ def test_dask_is_an_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"gdde-infer\[cluster\]"):
         list(run_tasks(abs, [(1, 1)], scheduler="unused"))
+
+
+def test_a_dask_worker_may_have_a_nanny(cluster, tmp_path):
+    nursed = type(cluster)(tmp_path)
+    try:
+        nursed.start()
+        nursed.staff(1, "--nanny")
+        assert list(run_tasks(abs, [("key", -1)], scheduler=nursed.address)) == [("key", 1)]
+    finally:
+        nursed.close()

@@ -50,6 +50,7 @@ def without_jacobians(folder):
     return folder
 
 
+@pytest.mark.slow
 def test_calibration_passes_the_real_program_and_catches_a_missing_jacobian(tmp_path):
     sound = calibrate(weak_design(), replicates=150, out=tmp_path / "sound")
     assert list(sound.table["quantity"]) == ["tau", "log_lik"] and sound.table["inside"].all()
@@ -98,6 +99,7 @@ def test_a_calibration_resumes_and_counts_its_failures(tmp_path, monkeypatch):
     assert "&lt;b&gt;no good" in (tmp_path / "out" / "calibration.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_calibration_is_the_same_on_a_cluster_with_no_shared_files(tmp_path, cluster):
     design = weak_design(without_jacobians(tmp_path / "stan"))
     results = [
@@ -203,6 +205,7 @@ def test_a_batch_keeps_out_of_other_folders(tmp_path):
     assert (tmp_path / "summary.csv").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_a_batch_is_the_same_however_it_is_run(tmp_path, cluster, wait_until):
     cases = regions([f"r{k}" for k in range(10)])
     local = [run_regions(tmp_path / str(n), cases, workers=n).summary for n in (1, 2)]

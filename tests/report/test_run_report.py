@@ -10,18 +10,18 @@ from dataclasses import replace
 import pytest
 
 from gdde_infer import InputError
-from gdde_infer.models.outbreak.keys.parameters import NAMES
-from gdde_infer.models.runs import write_report
+from gdde_infer.models.runs import view_of, write_report
 from gdde_infer.report import run_report
 from gdde_infer.report.run_report import page_text
 from gdde_infer.report.style import Picture
-from gdde_infer.settings.analysis_file import load_settings
+from tests.support import load_settings
 
 
 def section(run, name):
     """The words of one part of the page, with no figure drawn."""
-    pictures = {figure: Picture(figure, ("data:,",), 1, 1) for figure in NAMES}
-    found = re.search(f'<section id="{name}".*?</section>', page_text(run, pictures), re.S)
+    view = view_of(run)
+    pictures = {figure: Picture(figure, ("data:,",), 1, 1) for figure in view.figure_names}
+    found = re.search(f'<section id="{name}".*?</section>', page_text(view, pictures), re.S)
     return " ".join(html.unescape(re.sub("<[^>]*>", " ", found[0])).split())
 
 
@@ -98,7 +98,7 @@ def test_a_new_report_replaces_only_the_old_one(dated_page, tmp_path, no_figures
 
 
 def test_an_interruption_leaves_the_old_report(dated_page, tmp_path, monkeypatch):
-    def stop(figure, folder, name, strips):
+    def stop(figure, folder, name):
         folder.mkdir()
         (folder / f"{name}.png").write_text("half")
         raise KeyboardInterrupt
@@ -135,7 +135,7 @@ def test_a_report_never_lands_beside_another_run(paper_run, line_run, tmp_path, 
 def test_reporting_needs_no_pyplot_arviz_or_stan(line_run, tmp_path):
     line_run.save(tmp_path / "run")
     code = (
-        "import sys; from gdde_infer.report.run_report import write_report;"
+        "import sys; from gdde_infer import write_report;"
         "write_report(sys.argv[1]); print(*sys.modules)"
     )
     command = [sys.executable, "-c", code, tmp_path / "run"]

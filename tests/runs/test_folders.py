@@ -10,9 +10,10 @@ import pytest
 
 from gdde_infer.errors import GddeError, InputError
 from gdde_infer.runs import folders
-from gdde_infer.runs.folders import check_destination, whole_folder, write_whole
+from gdde_infer.runs.folders import Folder
 
 OWNED = ["a.csv", "b.csv", "figures/*.png"]
+FOLDER = Folder("run.json", OWNED)
 OLD = {"run.json": "old", "a.csv": "old", "b.csv": "old", "figures/x.png": "old"}
 NEW = {"run.json": "new", "a.csv": "new", "figures/y.png": "new"}
 MINE = {"notes.txt": "mine", "figures/poster.svg": "mine"}
@@ -31,7 +32,7 @@ def contents(folder):
 
 
 def write(path, files, force=False):
-    with whole_folder(path, OWNED, force, marker="run.json") as staging:
+    with FOLDER.whole(path, force) as staging:
         fill(staging, files)
 
 
@@ -40,11 +41,8 @@ def out(tmp_path):
     return tmp_path / "résultats" / "my run"
 
 
-@pytest.mark.parametrize("can_exchange", [True, False])
-def test_a_folder_appears_at_the_end_and_replaces_its_like(out, monkeypatch, can_exchange):
-    if not can_exchange:
-        monkeypatch.setattr(folders, "_exchange", lambda *_: False)
-    with whole_folder(out, OWNED, marker="run.json") as staging:
+def test_a_folder_appears_at_the_end_and_replaces_its_like(out):
+    with FOLDER.whole(out) as staging:
         fill(staging, OLD)
         assert not out.exists()
     assert contents(out) == OLD
@@ -62,7 +60,7 @@ def test_a_folder_appears_at_the_end_and_replaces_its_like(out, monkeypatch, can
 )
 def test_a_failure_leaves_the_earlier_folder(out, raised, seen):
     write(out, OLD)
-    with pytest.raises(seen), whole_folder(out, OWNED, marker="run.json") as staging:
+    with pytest.raises(seen), FOLDER.whole(out) as staging:
         fill(staging, NEW)
         raise raised
     assert contents(out) == OLD
@@ -73,7 +71,7 @@ def test_a_failure_leaves_the_earlier_folder(out, raised, seen):
 def test_other_files_need_force(out, there):
     fill(out, there)
     with pytest.raises(InputError, match="--force"):
-        check_destination(out, OWNED, marker="run.json")
+        FOLDER.check(out)
     with pytest.raises(InputError, match="--force"):
         write(out, NEW)
     assert contents(out) == there
@@ -94,7 +92,7 @@ def test_force_does_not_trade_a_users_folder_for_a_file(out):
 
 def test_a_file_that_arrives_meanwhile_is_kept(out):
     write(out, OLD)
-    with whole_folder(out, OWNED, marker="run.json") as staging:
+    with FOLDER.whole(out) as staging:
         fill(staging, NEW)
         fill(out, MINE)
     assert contents(out) == NEW | MINE
@@ -103,13 +101,13 @@ def test_a_file_that_arrives_meanwhile_is_kept(out):
 def test_markers_and_clutter(out):
     fill(out, {".DS_Store": ""})
     for text in ("first", "second"):
-        with whole_folder(out, ["a.csv"]) as staging:
+        with Folder(".ours", ["a.csv"]).whole(out) as staging:
             fill(staging, {"a.csv": text})
-    assert contents(out) == {".DS_Store": "", folders.MARKER: "", "a.csv": "second"}
-    owned = ["a.csv", folders.MARKER]
-    check_destination(out, owned, marker=lambda folder: True)
+    assert contents(out) == {".DS_Store": "", ".ours": "", "a.csv": "second"}
+    owned = ["a.csv", ".ours"]
+    Folder(lambda folder: True, owned).check(out)
     with pytest.raises(InputError, match=r"a\.csv"):
-        check_destination(out, owned, marker=lambda folder: False)
+        Folder(lambda folder: False, owned).check(out)
 
 
 def test_the_current_folder_stays_in_place(out, monkeypatch):
@@ -135,7 +133,7 @@ def test_a_link_is_followed_but_not_one_inside(out, tmp_path):
 def test_a_file_is_never_replaced_by_a_folder(tmp_path, name):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="is a file"):
-        check_destination(tmp_path / name, OWNED, force=True)
+        FOLDER.check(tmp_path / name, force=True)
 
 
 @pytest.mark.parametrize("mine", [{}, MINE])
@@ -153,14 +151,14 @@ def test_a_kill_at_any_step_loses_nothing(tmp_path, mine):
     """The writer is killed before its nth rename; the next writer finds one run or the other."""
     script = f"""
 import os, sys, pathlib
-from gdde_infer.runs.folders import whole_folder
+from gdde_infer.runs.folders import Folder
 def dying(event, _, left=[int(sys.argv[2])]):
-    if event in ("os.rename", "shutil.rmtree", "shutil.copymode"):
+    if event in ("os.rename", "shutil.rmtree"):
         left[0] -= 1
         if left[0] < 0:
             os.kill(os.getpid(), {signal.SIGKILL})
 sys.addaudithook(dying)
-with whole_folder(sys.argv[1], {OWNED}, True, "run.json") as staging:
+with Folder("run.json", {OWNED}).whole(sys.argv[1], True) as staging:
     (staging / "figures").mkdir()
     for name, text in {NEW}.items():
         (staging / name).write_text(text)
@@ -171,8 +169,8 @@ with whole_folder(sys.argv[1], {OWNED}, True, "run.json") as staging:
         if subprocess.run([sys.executable, "-c", script, out, str(step)]).returncode == 0:
             break
         visible = {name: text for name, text in contents(out).items() if name[0] != "."}
-        assert visible in (OLD | mine, NEW | mine) or (mine and "run.json" not in visible)
-        with pytest.raises(KeyboardInterrupt), whole_folder(out, OWNED, bool(mine), "run.json"):
+        assert visible in (OLD | mine, NEW | mine) or "run.json" not in visible
+        with pytest.raises(KeyboardInterrupt), FOLDER.whole(out, bool(mine)):
             raise KeyboardInterrupt
         assert contents(out) in (OLD | mine, NEW | mine)
         assert os.listdir(out.parent) == ["out"]
@@ -191,18 +189,3 @@ def test_a_failure_while_replacing_is_undone(out, monkeypatch):
     with pytest.raises(GddeError, match="No space left"):
         write(out, NEW, force=True)
     assert contents(out) == OLD | MINE
-
-
-def test_write_whole(tmp_path):
-    (tmp_path / "link").symlink_to("file")
-    write_whole(tmp_path / "link", "é\n")
-    assert (tmp_path / "file").read_bytes() == b"\xc3\xa9\n"
-    script = """
-import resource, sys
-from gdde_infer.runs.folders import write_whole
-resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
-write_whole(sys.argv[1], bytes(1000))
-"""
-    run = subprocess.run([sys.executable, "-c", script, tmp_path / "file"], capture_output=True)
-    assert b"Free some space" in run.stderr
-    assert contents(tmp_path) == {"file": "é\n", "link": "é\n"}

@@ -1,11 +1,15 @@
+import os
+import subprocess
+import sys
+
+import arviz as az
 import numpy as np
 import pytest
 import xarray
 from numpy.testing import assert_array_equal
 
 from gdde_infer.errors import InputError
-from gdde_infer.runs.groups import read_groups, to_arviz, write_groups
-from gdde_infer.sampling.diagnostics import load_arviz
+from gdde_infer.runs.groups import as_netcdf, read_groups, to_arviz
 
 
 @pytest.fixture
@@ -35,9 +39,8 @@ def groups():
 
 
 def test_groups_survive_a_file_that_arviz_opens(groups, tmp_path):
-    az = load_arviz()
     path = tmp_path / "mon été.nc"
-    write_groups(path, groups)
+    path.write_bytes(as_netcdf(groups))
     ours, theirs = read_groups(path), az.from_netcdf(str(path))
     assert list(ours) == list(groups)
     for name, group in groups.items():
@@ -54,7 +57,20 @@ def test_a_damaged_file_is_explained(groups, tmp_path):
     path = tmp_path / "posterior.nc"
     with pytest.raises(InputError, match="is missing"):
         read_groups(path)
-    write_groups(path, groups)
+    path.write_bytes(as_netcdf(groups))
     path.write_bytes(path.read_bytes()[:3000])
     with pytest.raises(InputError, match="is damaged"):
         read_groups(path)
+
+
+@pytest.mark.parametrize("writable", [True, False])
+def test_arviz_loads_quietly_whatever_the_home_folder(tmp_path, writable):
+    import matplotlib
+
+    (tmp_path / "cache").mkdir() if writable else (tmp_path / "cache").touch()
+    cache = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "MPLCONFIGDIR": matplotlib.get_cachedir()}
+    script = "from gdde_infer.runs.groups import to_arviz; to_arviz({})"
+    run = subprocess.run(
+        [sys.executable, "-c", script], env=os.environ | cache, capture_output=True
+    )
+    assert (run.returncode, run.stdout, run.stderr) == (0, b"", b"")

@@ -1,15 +1,13 @@
 """CI runs this file under both series of ArviZ."""
 
-import os
-import subprocess
-import sys
-
+import arviz
 import numpy as np
 import pytest
 import xarray
 from numpy.testing import assert_allclose
 from scipy import signal, stats
 
+from gdde_infer.runs.groups import to_arviz
 from gdde_infer.sampling import diagnostics
 
 
@@ -84,19 +82,13 @@ def test_loo_matches_exact_leave_one_out_and_arviz(rng):
     assert_allclose(elpd, stats.norm.logpdf(y, (y.sum() - y) / 29, np.sqrt(1 + 1 / 29)), atol=0.03)
     assert (k < 0.5).all()
     group = xarray.Dataset({"y": (("chain", "draw", "point"), log_lik)})
-    data = diagnostics.to_arviz({"posterior": group, "log_likelihood": group})
-    theirs = diagnostics.load_arviz().loo(data, pointwise=True)
+    data = to_arviz({"posterior": group, "log_likelihood": group})
+    theirs = arviz.loo(data, pointwise=True)
     assert_allclose(elpd, theirs.elpd_i if hasattr(theirs, "elpd_i") else theirs.loo_i, atol=1e-4)
 
 
-@pytest.mark.parametrize("writable", [True, False])
-def test_arviz_loads_quietly_whatever_the_home_folder(tmp_path, writable):
-    import matplotlib
-
-    (tmp_path / "cache").mkdir() if writable else (tmp_path / "cache").touch()
-    cache = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "MPLCONFIGDIR": matplotlib.get_cachedir()}
-    script = "from gdde_infer.sampling.diagnostics import *; convergence([range(9)])"
-    run = subprocess.run(
-        [sys.executable, "-c", script], env=os.environ | cache, capture_output=True
-    )
-    assert (run.returncode, run.stdout, run.stderr) == (0, b"", b"")
+@pytest.mark.parametrize("chains", [2, 4])
+def test_convergence_is_what_a_user_gets_from_arviz(rng, chains):
+    x = signal.lfilter([1], [1, -0.7], rng.exponential(size=(chains, 501)))
+    tail = arviz.ess(x, method="tail", prob=(0.05, 0.95))
+    assert_allclose(diagnostics.convergence(x), [arviz.ess(x), tail, arviz.rhat(x)], rtol=1e-9)

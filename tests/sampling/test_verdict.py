@@ -3,7 +3,7 @@ import pytest
 
 from gdde_infer.sampling import verdict
 from gdde_infer.sampling.findings import verdict_of
-from gdde_infer.sampling.modes import find_modes, rivals
+from gdde_infer.sampling.priors import prior_findings
 from gdde_infer.sampling.reweighting import discrepancy
 from gdde_infer.sampling.summary import summarise
 from gdde_infer.settings.priors import parse_priors
@@ -37,7 +37,9 @@ def test_each_sampler_problem_is_named_with_a_remedy(draws, stats, check, outcom
         "tree_depth": np.full(SHAPE, 3),
         "energy": normal(2),
     }
-    findings = list(verdict.sampler_findings(summarise({"x": draws}), healthy | stats, 10))
+    findings = list(
+        verdict.sampler_findings(summarise({"x": draws.ravel()}, 4), healthy | stats, 10)
+    )
     assert check in {f.check for f in findings} if check else not findings
     assert all(f.remedy for f in findings)
     assert verdict_of(findings) == outcome if outcome else verdict_of(findings) != "ok"
@@ -57,7 +59,7 @@ def test_each_sampler_problem_is_named_with_a_remedy(draws, stats, check, outcom
 )
 def test_what_the_data_could_not_tell(name, prior, low, high, check):
     draws = {name: np.random.default_rng(1).uniform(low, high, 4000)}
-    findings = verdict.prior_findings(parse_priors({name: prior}), draws)
+    findings = prior_findings(parse_priors({name: prior}), draws, shapes=["j"])
     assert [f.check for f in findings] == [check] * bool(check)
 
 
@@ -66,21 +68,3 @@ def test_the_shift_is_that_of_a_tilted_normal():
     assert_close(discrepancy(0.3 * x + 17, {"x": x}).shifts["x"], 0.3, atol=0.03)
     assert not discrepancy(np.full(4000, 17.0), {"x": x}).matters
     assert discrepancy(np.where(x > 3, np.nan, 0), {"x": x}).matters
-
-
-def mixture(weight):
-    def log_density(q):
-        parts = [-q @ q / 2, np.log(weight) - (q - 6) @ (q - 6) / 2]
-        total = np.logaddexp(*parts)
-        return total, -q + 6 * np.exp(parts[1] - total)
-
-    return log_density
-
-
-@pytest.mark.parametrize("weight, level", [(0.5, "warning"), (1e-4, "note")])
-def test_a_second_mode_is_found_and_reported(weight, level):
-    modes = find_modes(mixture(weight), np.array([[-1.0, 1], [2, 0], [7, 5]]))
-    assert_close([mode.position for mode in modes], [[0, 0], [6, 6]], atol=0.01)
-    assert_close(modes[0].covariance, np.eye(2), atol=1e-3)
-    places = [{"x": mode.position[0]} for mode in modes]
-    assert [f.level for f in verdict.mode_findings(places, len(rivals(modes)))] == [level]

@@ -8,11 +8,13 @@ import pytest
 from gdde_infer import limits
 from gdde_infer.errors import InputError
 from gdde_infer.models.kinds import load_analysis
+from gdde_infer.models.outbreak import STARTER
 from gdde_infer.models.outbreak.keys.parameters import NAMES
-from gdde_infer.models.outbreak.keys.starter import starter_text
+from gdde_infer.models.outbreak.keys.sections import Settings
 from gdde_infer.models.outbreak.observations.design import simulation_plan
-from gdde_infer.settings.analysis_file import load_settings, section_types
+from gdde_infer.settings.analysis_file import section_types
 from gdde_infer.settings.families import FAMILIES
+from tests.support import load_settings
 
 TEXT = (
     '[model]\ntitle = "École"\npopulation = 1000\n[cases]\nfile = "data/new.csv"\n[priors]\nj = 4\n'
@@ -114,9 +116,9 @@ def test_bad_syntax(tmp_path, text, message):
 
 
 def test_the_starter_simulates_and_its_commented_keys_exist():
-    plan = simulation_plan(load_settings(tomllib.loads(starter_text())))
+    plan = simulation_plan(load_settings(tomllib.loads(STARTER.read_text())))
     assert (len(plan.counts), list(plan.priors)) == (40, ["R0", "tau", "j", "eps"])
-    uncommented = re.sub(r"(?m)^# (?=\w+ = |\[)", "", starter_text())
+    uncommented = re.sub(r"(?m)^# (?=\w+ = |\[)", "", STARTER.read_text())
     assert load_settings(tomllib.loads(uncommented)).forecast.days == 14
 
 
@@ -126,12 +128,12 @@ def documented(heading):
     return {name for cell in firsts for name in re.findall(r"`(\w+)", cell)}
 
 
-@pytest.mark.parametrize("name", section_types())
+@pytest.mark.parametrize("name", section_types(Settings))
 def test_the_page_lists_exactly_the_keys_of_the_schema(name):
     keys = documented(f"`[{name}]`")
     if name in ("cases", "serial_intervals"):
         keys |= documented("Keys of both tables")
-    assert keys == set(section_types()[name].model_fields)
+    assert keys == set(section_types(Settings)[name].model_fields)
 
 
 def test_the_page_lists_every_parameter_family_and_limit():

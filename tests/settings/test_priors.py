@@ -97,7 +97,7 @@ def test_names_must_be_stan_identifiers(name):
 @seeded
 @given(st.sampled_from(list(FAMILIES)), st.lists(st.floats(1e-2, 1e3), min_size=3, unique=True))
 def test_text_round_trips(name, numbers):
-    arguments = tuple(sorted(numbers)[: len(FAMILIES[name].arguments)])
+    arguments = tuple(sorted(numbers)[: len(FAMILIES[name].arguments.split())])
     prior = parse(f"{name}({', '.join(map(repr, arguments))})")
     assert prior.arguments == arguments
     assert parse(str(prior)) == prior

@@ -7,16 +7,16 @@ from pathlib import Path
 
 import psutil
 import pytest
-from gdde_infer.engines.cmdstan.chains import read_csv
-from numpy.testing import assert_allclose
 
+from gdde_infer import fit_stan
 from gdde_infer.engines.choice import choose_engine
 from gdde_infer.engines.cmdstan import builds
 from gdde_infer.engines.cmdstan.installation import find_cmdstan
 from gdde_infer.engines.program import Program
-from gdde_infer.errors import EngineError, InputError
+from gdde_infer.errors import EngineError
 
 ROOT = Path(__file__).parents[3]
+ANY = Program("a")
 
 
 def script(path, body):
@@ -30,7 +30,7 @@ def home(tmp_path, monkeypatch):
     for folder in ("bin", "make"):
         (home / folder).mkdir(parents=True)
     (home / "makefile").write_text("CMDSTAN_VERSION := 2.37.0\n")
-    script(home / "bin" / "stanc", "")
+    script(home / "bin" / "stanc", "echo {}")
     script(home / "mock-make", 'echo whole > "$last"')
     monkeypatch.setenv("CMDSTAN", str(home))
     monkeypatch.setenv("MAKE", str(home / "mock-make"))
@@ -40,17 +40,15 @@ def home(tmp_path, monkeypatch):
 
 
 def test_a_usable_cmdstan_is_chosen(home):
-    assert (choose_engine("auto").name, choose_engine("auto").version) == ("cmdstan", "2.37.0")
-    assert choose_engine("embedded").name == "embedded"
-    with pytest.raises(InputError, match="auto, cmdstan or embedded"):
-        choose_engine("stan")
+    assert choose_engine("auto", ANY) == ("cmdstan", []) and find_cmdstan().version == "2.37.0"
+    assert choose_engine("embedded", ANY) == ("embedded", [])
 
 
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
         (lambda home: (home / "makefile").write_text("CMDSTAN_VERSION := 2.9.0"), "2.35 or later"),
-        (lambda home: (home / "makefile").unlink(), "not a CmdStan folder"),
+        (lambda home: (home / "makefile").unlink(), "No CmdStan was found"),
         (lambda home: (home / "bin" / "stanc").unlink(), "make build"),
         (lambda home: (home / "mock-make").unlink(), "mock-make"),
         (lambda home: (home / "make" / "local").write_text("CXX = absent++"), "absent"),
@@ -58,14 +56,19 @@ def test_a_usable_cmdstan_is_chosen(home):
 )
 def test_an_unusable_cmdstan_is_passed_over_or_explained(home, spoil, words):
     spoil(home)
-    assert choose_engine("auto").name == "embedded"
+    assert choose_engine("auto", ANY) == ("embedded", [])
     with pytest.raises(EngineError, match=words):
-        choose_engine("cmdstan")
+        choose_engine("cmdstan", ANY)
 
 
 def test_builds_are_kept_by_content_version_and_flags(home, monkeypatch):
     built = []
-    monkeypatch.setattr(builds, "_build", lambda _, __, target: built.append(target.touch()))
+
+    def build(_, __, folder):
+        folder.mkdir()
+        built.append((folder / "model").touch())
+
+    monkeypatch.setattr(builds, "_build", build)
 
     def builds_after(code="a", origins=()):
         builds.executable(find_cmdstan(), Program(code, origins))
@@ -82,7 +85,7 @@ def test_builds_are_kept_by_content_version_and_flags(home, monkeypatch):
 
 def test_a_killed_build_leaves_nothing_broken(home, wait_until, all_ended):
     script(home / "mock-make", 'echo half > "$last"; echo "$last" > started; sleep 100')
-    code = "from gdde_infer.engines import *; choose_engine('cmdstan').load(Program('a'), {})"
+    code = "from gdde_infer.engines.choice import *; choose_engine('auto', Program('a'))"
     with subprocess.Popen([sys.executable, "-c", code]) as process:
         try:
             wait_until(lambda: (home / "started").exists() and (home / "started").read_text())
@@ -101,25 +104,36 @@ def test_a_failed_build_shows_the_compilers_words(home):
         builds.executable(find_cmdstan(), Program("a"))
 
 
+def test_a_failed_build_under_auto_is_told_and_the_embedded_engine_used(home, tmp_path, capsys):
+    script(home / "mock-make", "echo out of memory; exit 1")
+    (tmp_path / "own.stan").write_text("parameters { real x; } model { x ~ std_normal(); }")
+    run = fit_stan(tmp_path / "own.stan", {})
+    assert (run.record["engine"], run.verdict) == ("embedded", "ok")
+    assert "out of memory" in capsys.readouterr().err
+    assert [f.check for f in run.findings if "could not build" in f.problem] == ["engine"]
+    with pytest.raises(EngineError, match="out of memory"):
+        fit_stan(tmp_path / "own.stan", {}, sampler={"engine": "cmdstan"})
+
+
+def test_libraries_beside_the_executable_are_kept_with_it(home):
+    script(home / "mock-make", 'echo whole > "$last"; echo tbb > "$(dirname "$last")/tbb.dll"')
+    assert builds.executable(find_cmdstan(), ANY).with_name("tbb.dll").read_text() == "tbb\n"
+
+
+@pytest.mark.parametrize("name", ["make", "mingw32-make"])
+def test_whichever_make_there_is_gets_used(home, monkeypatch, tmp_path, name):
+    (tools := tmp_path / "tools").mkdir()
+    (home / "mock-make").rename(tools / name)
+    monkeypatch.delenv("MAKE")
+    monkeypatch.setenv("PATH", str(tools))
+    monkeypatch.setenv("CXX", "/bin/sh")
+    assert builds.executable(find_cmdstan(), ANY).read_text() == "whole\n"
+
+
 def test_an_unwritable_cache_names_the_remedy(home, tmp_path):
     (tmp_path / "cache").touch()
     with pytest.raises(EngineError, match="GDDE_CACHE_DIR"):
         builds.executable(find_cmdstan(), Program("a"))
-
-
-@pytest.mark.parametrize("rows", [1, 500])
-def test_output_is_read_with_its_special_values(tmp_path, rows):
-    row = "1.2345678901234e-300,0.00012345678901234,inf,-inf,nan,-nan\n"
-    (tmp_path / "out.csv").write_text("a,b,c,d,e,f\n# note\n" + row * rows + "# end\n")
-    names, table, comments = read_csv(tmp_path / "out.csv", rows)
-    assert (names, comments) == (list("abcdef"), ["note", "end"])
-    assert_allclose(table, [[float(x) for x in row.split(",")]] * rows, rtol=1e-12)
-
-
-def test_output_cut_short_is_noticed(tmp_path):
-    (tmp_path / "out.csv").write_text("# note\na,b\n1,-inf\n3,4.5")
-    with pytest.raises(EngineError, match="disk is full"):
-        read_csv(tmp_path / "out.csv", 2)
 
 
 @pytest.mark.parametrize("downloads", [True, False])

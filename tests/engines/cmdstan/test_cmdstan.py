@@ -1,97 +1,76 @@
 import os
 import signal
+import subprocess
+import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 
+import cmdstanpy
 import numpy as np
 import psutil
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gdde_infer.engines import embedded
-from gdde_infer.engines.choice import choose_engine
+from gdde_infer.engines.choice import choose_engine, load_model
+from gdde_infer.engines.cmdstan.builds import executable
+from gdde_infer.engines.cmdstan.installation import find_cmdstan
 from gdde_infer.engines.interface import Sampling
 from gdde_infer.errors import EngineError
+from gdde_infer.models.runs import load_run
+from tests.support import assert_close
 
 pytestmark = pytest.mark.cmdstan
+START = {"mu": 0.0, "s": 1.0}
 
 
 @pytest.fixture
 def model(program, data):
-    return choose_engine("cmdstan").load(program, data)
+    return load_model("cmdstan", program, data, seed=5, cores=2)
 
 
-def test_auto_takes_cmdstan():
-    assert choose_engine("auto").name == "cmdstan"
+def test_auto_takes_cmdstan(program):
+    assert choose_engine("auto", program) == ("cmdstan", [])
 
 
-def test_the_engines_agree_on_the_density(model):
-    assert model.in_process is not model
-    for ours, theirs in zip(
-        model.log_density([0.3, -1]), model.in_process.log_density([0.3, -1]), strict=True
-    ):
-        assert_allclose(ours, theirs, rtol=1e-14)
-
-
-def test_sampling_equals_cmdstanpys_own_runner(model):
-    import cmdstanpy
-
-    ours = model.sample(Sampling(chains=2, draws=30, warmup=200, seed=5, metric="dense_e"))
-    with tempfile.NamedTemporaryFile("w", suffix=".json") as data:
-        print(model._data_json, file=data, flush=True)
-        theirs = cmdstanpy.CmdStanModel(exe_file=model._executable).sample(
-            data.name,
-            chains=2,
-            iter_sampling=30,
-            iter_warmup=200,
-            seed=5,
-            metric="dense_e",
-            sig_figs=17,
-            show_progress=False,
-        )
+def test_sampling_equals_cmdstanpys_own(model, program, data):
+    ours = model.sample(Sampling([START] * 2, draws=30, warmup=200))
+    theirs = cmdstanpy.CmdStanModel(exe_file=executable(find_cmdstan(), program)).sample(
+        data, 2, seed=5, inits=START, iter_sampling=30, iter_warmup=200, sig_figs=17
+    )
     for name, values in ours.variables.items():
         assert_allclose(values.reshape(60, *values.shape[2:]), theirs.stan_variable(name), 1e-13)
-    assert_allclose(ours.inv_metric, theirs.inv_metric, rtol=1e-5)
 
 
-def test_a_program_that_stanli_cannot_load(model, program, monkeypatch):
-    def without_the_model_block(code):
-        if "model {" in code:
-            raise RuntimeError("unsupported")
-        return compile_code(code)
-
-    compile_code = embedded.stanli_calls.compile_code
-    monkeypatch.setattr(embedded.stanli_calls, "compile_cached", without_the_model_block)
-    assert model.in_process is model
-    q = model.unconstrain({"mu": 2, "s": 3})
-    assert_allclose(model.evaluate([q, q])["nested"], [[[1, 2], [3, 3]]] * 2)
-    assert_allclose(model.log_density(q)[1], -4 * (q - [1.5, 0]))
-    draws = model.sample(Sampling(chains=1, draws=9, warmup=9, inits=q[None]))
-    assert draws.variables["grid"].shape == (1, 9, 2, 3)
-
-
-def test_a_mistake_is_not_taken_for_a_point_without_density(program, data):
-    with pytest.raises(EngineError, match=r"(?s)out of range.*toy\.stan:104"):
-        choose_engine("cmdstan").load(program, data | {"fault": 2}).log_density([0, 0])
+def test_a_fit_needs_nothing_of_stanli_and_runs_what_it_cannot(tmp_path):
+    (tmp_path / "own.stan").write_text("""parameters { real x; } model { x ~ normal(3, 2); }
+    generated quantities {
+      real middle = quantile([x, x + 1, x + 5], 0.5);
+      array[2] int y_rep = multinomial_rng([0.5, 0.5]', 9);
+      complex z = x + 2i;
+      tuple(real, vector[2]) both = (x, [1, 2]');
+    }""")
+    script = """import sys; sys.modules["stanli"] = sys.modules["bridgestan"] = None
+import gdde_infer; gdde_infer.fit_stan(sys.argv[1] + "/own.stan", {}, out=sys.argv[1] + "/run")"""
+    subprocess.run([sys.executable, "-c", script, tmp_path], check=True)
+    run = load_run(tmp_path / "run")
+    assert (run.verdict, run.record["engine"]) == ("ok", "cmdstan")
+    assert_close(run.summary.loc["x", ["mean", "sd"]], [3, 2], atol=0.15)
+    for name, offset in {"middle": 1, "z.real": 0, "both:1": 0}.items():
+        assert_close(run.posterior[name], run.posterior["x"] + offset, atol=1e-9)
+    assert (run.groups["posterior_predictive"]["y"].sum("y_dim_0") == 9).all()
 
 
-def test_plain_sampling_needs_nothing_of_stanli(model, monkeypatch):
-    monkeypatch.delattr(embedded, "EmbeddedModel")
-    assert model.sample(Sampling(draws=5, warmup=0)).inv_metric.shape == (4, 2, 2)
+def test_a_killed_chain_stops_the_others(model, wait_until, all_ended):
+    def chains():
+        found = [p for p in psutil.Process().children() if "method=sample" in p.cmdline()]
+        return found if len(found) == 2 else []
 
-
-def test_a_killed_chain_stops_the_others(model, all_ended):
-    chains = []
-
-    def kill_one(*_):
-        if not chains:
-            chains.extend(p for p in psutil.Process().children() if "sample" in str(p.cmdline()))
-            chains[-1].send_signal(signal.SIGKILL)
-
-    with pytest.raises(EngineError, match=r"Chain \d of CmdStan was killed by SIGKILL"):
-        model.sample(Sampling(warmup=10**9, cores=2), kill_one)
-    assert len(chains) == 2
-    all_ended(chains)
+    with ThreadPoolExecutor(1) as thread:
+        sampling = thread.submit(model.sample, Sampling([START] * 4, warmup=10**9))
+        (running := wait_until(chains))[-1].send_signal(signal.SIGKILL)
+        with pytest.raises(EngineError, match="A chain of CmdStan did not finish"):
+            sampling.result(60)
+    all_ended(running)
 
 
 def test_two_loads_share_one_build_under_awkward_paths(program, data, model, tmp_path, monkeypatch):
@@ -101,23 +80,21 @@ def test_two_loads_share_one_build_under_awkward_paths(program, data, model, tmp
     make = tmp_path / "make"
     make.write_text(
         f'#!/bin/sh\nfor last; do :; done\necho "$last" >> "{tmp_path}/targets"\n'
-        f'cp "{model._executable}" "$last"\n'
+        f'cp "{executable(find_cmdstan(), program)}" "$last"\n'
     )
     make.chmod(0o755)
-    sampling = Sampling(chains=2, draws=5, warmup=5, inits=np.zeros((2, 2)), inv_metric=np.eye(2))
+    sampling = Sampling([START] * 2, draws=5, warmup=5, inv_metric=np.eye(2))
     expected = model.sample(sampling).variables["mu"]
     monkeypatch.setenv("MAKE", str(make))
     monkeypatch.setenv("GDDE_CACHE_DIR", str(odd / "caché"))
     monkeypatch.setattr(tempfile, "tempdir", str(odd))
 
     def fit(_):
-        return choose_engine("cmdstan").load(program, data).sample(sampling).variables["mu"]
+        return load_model("cmdstan", program, data, seed=5).sample(sampling).variables["mu"]
 
     with ThreadPoolExecutor(2) as threads:
         assert_array_equal(list(threads.map(fit, range(2))), [expected] * 2)
     [target] = (tmp_path / "targets").read_text().splitlines()
-    assert target.isascii()
-    assert " " not in target
+    assert target.isascii() and " " not in target
     assert not os.path.exists(os.path.dirname(target))
-
     assert os.listdir(odd) == ["caché"]

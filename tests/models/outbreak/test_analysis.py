@@ -12,8 +12,8 @@ import pytest
 from gdde_infer.errors import InputError
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.observations.display import observations_csv
-from gdde_infer.models.outbreak.observations.load import split_analysis
 from gdde_infer.tables.cells import spreadsheet_safe
+from tests.support import PAPER_SIR, split_analysis
 
 SAVED = Path(__file__).with_name("analysis_format_1.json")
 
@@ -90,6 +90,7 @@ def test_each_group_gets_its_own_analysis_or_error(base):
     assert len(shared["b"].pairs) == 3
 
 
-def test_importing_loads_nothing_slow():
-    code = "import sys; from gdde_infer import load_analysis; print({'pandas', 'scipy.stats'} & set(sys.modules))"
+def test_reading_an_analysis_loads_nothing_slow():
+    code = f"""import sys, gdde_infer; gdde_infer.load_analysis({str(PAPER_SIR)!r})
+print({{'pandas', 'scipy.stats'}} & set(sys.modules))"""
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -137,6 +137,7 @@ RECOVERIES = {
 
 
 @pytest.mark.parametrize("name", RECOVERIES)
+@pytest.mark.slow
 def test_known_values_are_recovered(name):
     truth, options, within = RECOVERIES[name]
     assert_recovered(fit(simulated(truth, **options)), truth, within)
@@ -198,6 +199,7 @@ def erlang_and_exact(j):
     ]
 
 
+@pytest.mark.slow
 def test_the_check_fires_on_an_erlang_model_of_j_one_and_a_half():
     erlang, exact = erlang_and_exact(1.5)
     (finding,) = (f for f in erlang.findings if f.check in ("approximation", "grid"))
@@ -205,6 +207,7 @@ def test_the_check_fires_on_an_erlang_model_of_j_one_and_a_half():
     assert not checks(exact) & {"approximation", "grid"}
 
 
+@pytest.mark.slow
 def test_the_check_predicts_what_an_exact_fit_finds():
     erlang, exact = erlang_and_exact(4.4)
     found = (exact.summary["mean"] - erlang.summary["mean"]) / erlang.summary["sd"]

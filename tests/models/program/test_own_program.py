@@ -46,3 +46,40 @@ def test_a_conjugate_posterior_is_saved_and_compared(tmp_path):
 def test_faults_are_named(tmp_path, code, options, error, words):
     with pytest.raises(error, match=words):
         fit_stan(written(tmp_path, code), DATA, **options)
+
+
+def test_a_simplex_mixes_in_each_engines_own_coordinates(tmp_path, engine):
+    """Stan changed this transform after 2.35, so a metric from another version would mislead."""
+    counts = np.array([90_000, 9000, 3, 900, 30_000, 9, 90, 3000])
+    code = "data { vector[8] n; } parameters { simplex[8] p; } model { p ~ dirichlet(n); }"
+    run = fit_stan(written(tmp_path, code), {"n": counts}, sampler={"engine": engine})
+    assert run.verdict == "ok" and len(run.record["sampler"]["attempts"]) == 1
+    assert run.summary["ess_bulk"].min() > 2000
+    assert run.groups["sample_stats"]["n_steps"].mean() < 10
+    assert (abs(run.summary["mean"] - counts / counts.sum()) < 0.1 * run.summary["sd"]).all()
+
+
+def test_generated_quantities_are_not_tried_far_from_a_given_start(tmp_path, engine):
+    code = """parameters { real rate; } model { rate ~ normal(50, 1); }
+    generated quantities { real wait = exponential_rng(rate); }"""
+    run = fit_stan(written(tmp_path, code), {}, start={"rate": 45}, sampler={"engine": engine})
+    assert run.verdict == "ok"
+    assert_close(run.summary.loc["wait", "mean"], 1 / 50, rtol=0.1)
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["real middle = quantile(y * mu, 0.5);", "array[2] int n = multinomial_rng([0.5, 0.5]', 9);"],
+)
+def test_outputs_that_the_embedded_engine_would_lose_are_named(tmp_path, line):
+    code = (PROGRAM % 1).replace("real never = not_a_number();", line)
+    with pytest.raises(GddeError, match=r"(?s)own\.stan:5: .*use CmdStan"):
+        fit_stan(written(tmp_path, code), DATA)
+
+
+def test_the_slow_interpreter_is_announced(tmp_path, capsys):
+    of_random_size = "int n = poisson_rng(3); real s = sum(rep_vector(mu, n));"
+    code = (PROGRAM % 1).replace("real never = not_a_number();", of_random_size)
+    run = fit_stan(written(tmp_path, code), DATA)
+    assert "interpreter" in capsys.readouterr().err and run.verdict == "ok"
+    assert [f.check for f in run.findings if "interpreter" in f.problem] == ["engine"]

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from gdde_infer.delays import generation
 from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.twin import generation
 from gdde_infer.settings.priors import Prior
 
 Known = Mapping[str, float]  # parameters, and the constants `growth` and `typical_interval`

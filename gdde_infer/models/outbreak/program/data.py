@@ -8,10 +8,10 @@ import numpy as np
 from scipy import linalg
 
 from gdde_infer.arrays import Array
-from gdde_infer.delays.generation import split_rule
 from gdde_infer.errors import InputError
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.program.resolution import Resolution, all_periods
+from gdde_infer.models.outbreak.twin.generation import split_rule
 from gdde_infer.models.outbreak.twin.renewal import Grid
 from gdde_infer.models.outbreak.twin.windows import Spacing, gauss_rule, pair_rule, spline_matrix
 

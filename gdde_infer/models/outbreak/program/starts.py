@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from gdde_infer.arrays import Array
-from gdde_infer.delays import generation
 from gdde_infer.engines.interface import StanModel, Values
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.keys.parameters import SHAPES
 from gdde_infer.models.outbreak.program.coordinates import Coordinate
 from gdde_infer.models.outbreak.program.resolution import Resolution, choose_resolution
+from gdde_infer.models.outbreak.twin import generation
 from gdde_infer.sampling.modes import highest
 from gdde_infer.settings.priors import Prior
 

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from gdde_infer.arrays import Array
-from gdde_infer.delays import erlang_shape, generation
+from gdde_infer.delays import erlang_shape
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.program.starts import with_transmission
+from gdde_infer.models.outbreak.twin import generation
 from gdde_infer.settings.priors import Prior
 
 _FIRST = ["R0", "beta", "tau", "j", "tau_E", "j_E", "eps"]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from gdde_infer.arrays import Array
-from gdde_infer.delays import generation
+from gdde_infer.models.outbreak.twin import generation
 from gdde_infer.models.outbreak.twin.model import Counts, Model, Pairs, Parameters
 from gdde_infer.models.outbreak.twin.windows import Spacing, pair_rule, spline_matrix
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gdde_infer.arrays import Array
-from gdde_infer.delays import generation
+from gdde_infer.models.outbreak.twin import generation
 from gdde_infer.models.outbreak.twin.model import Model, Pairs, Parameters
 
 

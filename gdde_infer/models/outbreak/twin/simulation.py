@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gdde_infer.arrays import Array
-from gdde_infer.delays import generation
 from gdde_infer.errors import InputError
+from gdde_infer.models.outbreak.twin import generation
 from gdde_infer.models.outbreak.twin.model import Counts, Model, Pairs, Parameters
 from gdde_infer.models.outbreak.twin.noise import random_counts
 from gdde_infer.models.outbreak.twin.trajectory import Trajectory, trajectory

@@ -5,7 +5,7 @@ import pytest
 
 from gdde_infer.errors import InputError
 from gdde_infer.models.outbreak.observations.design import simulation_plan
-from gdde_infer.settings.analysis_file import load_settings
+from tests.support import load_settings
 
 DATED = "date,cases\n" + "".join(f"2020-03-{day:02},{day % 4}\n" for day in range(4, 18))
 NUMERIC = "time,cases\n11,3\n12,1\n"

@@ -10,6 +10,7 @@ import openpyxl
 import pytest
 
 from gdde_infer import limits
+from gdde_infer.models.outbreak.keys import limits as ours
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps need Linux")
 
@@ -20,11 +21,12 @@ resource.setrlimit(resource.RLIMIT_CPU, (15, 15))
 from gdde_infer.errors import InputError
 from gdde_infer import load_analysis
 from gdde_infer.models.outbreak.observations.design import simulation_plan
-from gdde_infer.settings.analysis_file import load_settings
+from gdde_infer.models.outbreak.keys.sections import Settings
+from gdde_infer.settings.analysis_file import read_document
 for source, overrides in json.load(sys.stdin):
     try:
         if "simulate.days=3000" in overrides:
-            simulation_plan(load_settings(source, overrides))
+            simulation_plan(read_document(source, overrides).settings(Settings))
         else:
             load_analysis(source, set=overrides)
         print("accepted")
@@ -72,7 +74,7 @@ def test_each_limit_refuses(tmp_path, base):
         (cases(small, "model.method=erlang", "priors.j=200"), "100 stages"),
         (cases(small, "sampler.draws=1000000000"), "That is the limit"),
         (cases(small, "simulate.days=3000", "simulate.period=0.001"), "Periods: "),
-        (pairs(file("pairs.csv", "interval\n" + "1\n" * (limits.PAIRS + 1))), "pairs: 100,001"),
+        (pairs(file("pairs.csv", "interval\n" + "1\n" * (ours.PAIRS + 1))), "pairs: 100,001"),
         (pairs(many), "times draws"),
         (pairs(many, "sampler.draws=500"), "accepted"),
     ]

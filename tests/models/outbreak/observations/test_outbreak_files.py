@@ -8,7 +8,7 @@ import pytest
 
 from gdde_infer.errors import InputError
 from gdde_infer.models.kinds import load_analysis
-from gdde_infer.models.outbreak.observations.load import split_analysis
+from tests.support import split_analysis
 
 
 def test_new_york(outbreak_files):

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gdde_infer.models.outbreak.problem import load_target
+from gdde_infer.engines.choice import load_model
 from gdde_infer.models.outbreak.program.source import generate
+from gdde_infer.models.outbreak.results.estimates import parameters
 from gdde_infer.models.outbreak.twin.likelihood import count_log_lik, interval_log_lik
 from gdde_infer.models.outbreak.twin.model import Counts, Pairs
 from gdde_infer.models.outbreak.twin.renewal import Grid, expected_counts
@@ -20,6 +21,7 @@ from tests.support import (
     central_differences,
     design,
     one_draw,
+    outputs,
     paper_with,
     position,
     target_at,
@@ -87,7 +89,7 @@ def test_reference_epidemics_on_the_chosen_grid(row, event, column):
     analysis = design(truth, row["days"], model=model, cases={"event": event})
     target, q = target_at(analysis, truth)
     known = 1000 * np.array(row[column])
-    assert_near_peak(target.local.evaluate(q)["expected"], known, 1e-3)
+    assert_near_peak(outputs(target.local, q)["expected"], known, 1e-3)
     # The solver that fits are checked against converges to the same.
     fine = expected_counts(
         analysis.model, one_draw(truth), analysis.counts, Grid(1 / 24, row["days"])
@@ -100,7 +102,7 @@ def test_reference_epidemics_on_the_chosen_grid(row, event, column):
 def test_features_against_the_delay_solver(name, method):
     analysis, truth = featured(name, method)
     target, q = target_at(analysis, truth)
-    expected = target.local.evaluate(q)["expected"]
+    expected = outputs(target.local, q)["expected"]
     twin = expected_counts(
         analysis.model, one_draw(truth), analysis.counts, target.resolution.grid, method
     )
@@ -121,7 +123,7 @@ def test_the_ode_form_is_the_same_model(name, method, j):
     for solver in ("renewal", "ode"):
         analysis, truth = featured(name, method, solver)
         target, q = target_at(analysis, truth | {"j": j})
-        results.append(target.local.evaluate(q)["expected"])
+        results.append(outputs(target.local, q)["expected"])
     assert_near_peak(*results, 1e-3)
 
 
@@ -131,7 +133,7 @@ def test_irregular_periods_and_a_late_start():
         analysis = design(SIR, cases={"event": event})
         analysis = replace(analysis, counts=Counts(edges[:-1], edges[1:], np.full(5, 9.0)))
         target, q = target_at(analysis, SIR)
-        assert_near_peak(target.local.evaluate(q)["expected"], solved(analysis, SIR), 1e-3)
+        assert_near_peak(outputs(target.local, q)["expected"], solved(analysis, SIR), 1e-3)
 
 
 def python_log_density(target, q):
@@ -142,7 +144,7 @@ def python_log_density(target, q):
     size = len(names) + len(analysis.model.walk)
 
     def natural(x):
-        values = target.local.evaluate(np.append(x, q[size:]))
+        values = outputs(target.local, np.append(x, q[size:]))
         return np.append([values[name] for name in names], values.get("walk", []))
 
     at = natural(q[:size])
@@ -153,7 +155,8 @@ def python_log_density(target, q):
     for name, x in zip(names, at, strict=False):
         prior = analysis.priors[name]
         total += np.log(np.diff(prior.cdf([x * (1 - 1e-4), x * (1 + 1e-4)]))[0] / x)
-    values, model = target.parameters_at(q[None]), analysis.model
+    values = parameters(analysis, target.local.evaluate([target.local.constrain(q)]))
+    model = analysis.model
     grid, method = target.resolution.grid, analysis.method
     expected = expected_counts(model, values, analysis.counts, grid, method)
     total += count_log_lik(model, values, analysis.counts, expected).sum()
@@ -197,7 +200,7 @@ def test_pointwise_interval_likelihood(latent, j, whole_days, until):
     analysis = replace(design(truth, 8, model=SEIR if latent else {}), pairs=pairs)
     target, q = target_at(analysis, truth)
     known = interval_log_lik(one_draw(truth), pairs)[0]
-    assert_close(target.local.evaluate(q)["log_lik_intervals"], known, atol=2e-3)
+    assert_close(outputs(target.local, q)["log_lik_intervals"], known, atol=2e-3)
 
 
 @pytest.mark.parametrize("j", [1, 2, 5])
@@ -220,22 +223,22 @@ def test_an_outlier_and_a_long_tail_stay_finite_and_right(j, whole_days):
     pairs = Pairs(np.zeros(5), np.zeros(5) + whole_days, second, second + whole_days)
     analysis = design(truth, 400, {"j": "lognormal(1, 2)"}, pairs)
     target, q = target_at(analysis, truth)
-    outputs, gradient = target.local.evaluate(q), target.local.log_density(q)[1]
+    found, gradient = outputs(target.local, q), target.local.log_density(q)[1]
     assert_close(
         gradient, central_differences(lambda p: target.local.log_density(p)[0], q), 1e-4, 1e-3
     )
     known = interval_log_lik(one_draw(truth), pairs)[0]
-    assert_close(outputs["log_lik_intervals"], known, rtol=5e-3, atol=2e-3)
+    assert_close(found["log_lik_intervals"], known, rtol=5e-3, atol=2e-3)
     fine = expected_counts(analysis.model, one_draw(truth), analysis.counts, Grid(1 / 8, 400))[0]
     above_floor = fine > 1e-200
-    assert_close(np.log(outputs["expected"][above_floor]), np.log(fine[above_floor]), 5e-3, 5e-3)
+    assert_close(np.log(found["expected"][above_floor]), np.log(fine[above_floor]), 5e-3, 5e-3)
 
 
 def test_the_tail_decays_at_the_euler_lotka_rate():
-    from gdde_infer.delays.generation import growth_rate
+    from gdde_infer.models.outbreak.twin.generation import growth_rate
 
     target, q = target_at(design(SIR, 600), SIR)
-    expected = target.local.evaluate(q)["expected"]
+    expected = outputs(target.local, q)["expected"]
     left = 1 - SIR["eps"] - expected.sum() / 1000
     assert_close(np.log(expected[-1] / expected[-2]), growth_rate(2.5 * left, SIR), rtol=2e-3)
 
@@ -245,10 +248,10 @@ def test_counts_in_the_billions():
     values = np.round(solved(analysis, SIR))
     analysis = replace(analysis, counts=replace(analysis.counts, value=values))
     target, q = target_at(analysis, SIR)
-    outputs = target.local.evaluate(q)
+    found = outputs(target.local, q)
     assert values.max() > 2**31
     assert_close(
-        outputs["log_lik_cases"], stats.poisson.logpmf(values, outputs["expected"]), 1e-5, 1e-3
+        found["log_lik_cases"], stats.poisson.logpmf(values, found["expected"]), 1e-5, 1e-3
     )
 
 
@@ -259,16 +262,18 @@ def test_counts_in_the_billions():
 @pytest.mark.parametrize("name", FEATURES)
 def test_official_stanc_accepts_it(stanc, name, method, solver):
     pairs = some_pairs(SIR, whole_days=name != "plain")
-    assert "Warning" not in stanc(generate(featured(name, method, solver, pairs)[0]).code)
+    assert "Warning" not in stanc(generate(featured(name, method, solver, pairs)[0]).program.code)
 
 
 def test_a_feature_that_is_off_leaves_no_trace():
-    code = generate(paper_with()).code
+    code = generate(paper_with()).program.code
     traces = (
         "latent|tau_E|weekday|walk|report|immune|phi\\b|window|convolve|stage_|chain_|ode_|passed"
     )
     assert not re.findall(traces, code)
-    assert all(re.search(t, generate(featured("everything")[0]).code) for t in ("walk", "latent"))
+    assert all(
+        re.search(t, generate(featured("everything")[0]).program.code) for t in ("walk", "latent")
+    )
 
 
 @pytest.mark.cmdstan
@@ -280,10 +285,11 @@ def test_both_engines_agree(case):
         analysis, truth = paper_with(model__method="fixed", model__stage_solver="ode"), SIR
     else:
         analysis, truth = paper_with(model__method=case), SIR
-    embedded, q = target_at(analysis, truth)
-    cmdstan = load_target(analysis, embedded.source, "cmdstan", embedded.resolution).sampler
-    for point in q + np.random.default_rng(5).normal(0, 0.2, (5, len(q))):
-        for ours, theirs in zip(
-            embedded.local.log_density(point), cmdstan.log_density(point), strict=True
-        ):
-            assert_close(ours, theirs, rtol=1e-8, atol=1e-7)
+    target, q = target_at(analysis, truth)
+    cmdstan = load_model("cmdstan", target.program, target.data())
+    points = [
+        target.local.constrain(x) for x in np.random.default_rng(5).normal(q, 0.2, (5, len(q)))
+    ]
+    for ours, theirs in zip(target.local.visit(points), cmdstan.visit(points), strict=True):
+        assert_close(ours.height, theirs.height, rtol=1e-8, atol=1e-7)
+        assert_close(ours.gradient, theirs.gradient, rtol=1e-8, atol=1e-7)

@@ -60,3 +60,10 @@ def test_errors_name_the_line_of_the_template(template, fault):
     line = edit(template, COUNTS, fault)
     with pytest.raises(GddeError, match=rf"{FOLDER}.model\.stan\.j2:{line}\b"):
         fitted(template)
+
+
+def test_an_output_that_the_engine_cannot_give_names_its_line(template):
+    start = "generated quantities {"
+    line = edit(template, start, f"{start}\n  real typical = quantile(expected, 0.5);")
+    with pytest.raises(GddeError, match=rf"(?s)model\.stan\.j2:{line + 1}\b.*CmdStan"):
+        fitted(template)

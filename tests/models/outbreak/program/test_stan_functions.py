@@ -5,14 +5,15 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from gdde_infer.delays import generation, stage_rates
-from gdde_infer.engines.choice import choose_engine
+from gdde_infer.delays import stage_rates
+from gdde_infer.engines.choice import load_model
 from gdde_infer.engines.library import STAN_FOLDER, called_functions
 from gdde_infer.engines.program import Program
+from gdde_infer.models.outbreak.twin import generation
 from gdde_infer.models.outbreak.twin.cells import CellTable, cell_table
 from gdde_infer.models.outbreak.twin.renewal import convolve, renewal
 from gdde_infer.models.outbreak.twin.windows import gauss_rule
-from tests.support import assert_close, central_differences
+from tests.support import assert_close, central_differences, outputs
 
 SPLIT = generation.split_rule(0.15, 0.4)
 DATA = {
@@ -36,9 +37,9 @@ def compare(expression, twin, at, size, before="", value_tolerance=1e-7, slope_t
     library = "\n".join(line for line, _ in called_functions(main, [STAN_FOLDER]))
     weights = np.random.default_rng(1).uniform(0.5, 1.5, size)
     program = Program(f"functions {{\n{library}\n}}{main}")
-    model = choose_engine("embedded").load(program, DATA | {"weights": weights})
+    model = load_model("embedded", program, DATA | {"weights": weights})
     at = np.array(at, dtype=float)
-    assert_close(model.evaluate(at)["result"], twin(at), value_tolerance, value_tolerance)
+    assert_close(outputs(model, at)["result"], twin(at), value_tolerance, value_tolerance)
     slopes = central_differences(lambda p: weights @ twin(p), at, 1e-6)
     assert_close(model.log_density(at)[1], slopes, slope_tolerance, slope_tolerance)
 
@@ -57,10 +58,8 @@ def test_gamma_log_survival_against_mpmath(shape, x):
               model { target += gamma_log_survival(x, shape, terms); }"""
     library = "\n".join(line for line, _ in called_functions(main, [STAN_FOLDER]))
     terms = int(np.ceil(7 + 5 * np.sqrt(max(shape, 10))))
-    model = choose_engine("embedded").load(
-        Program(f"functions {{{library}}}{main}"), {"terms": terms}
-    )
-    value, gradient = model.log_density([x, shape])
+    model = load_model("embedded", Program(f"functions {{{library}}}{main}"), {"terms": terms})
+    value, gradient = model.log_density(np.array([x, shape], dtype=float))
     with mpmath.workdps(40):
         by_log_x = mpmath.diff(lambda u: exact(shape, mpmath.exp(u)), mpmath.log(x))
         known = [exact(shape, x), by_log_x, mpmath.diff(lambda s: exact(s, x), shape)]

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 from gdde_infer.models.outbreak.report.assumptions import assumptions, data_in_words
-from gdde_infer.models.outbreak.report.words import caveats, estimates_in_words, moment
-from gdde_infer.report.page import number
+from gdde_infer.models.outbreak.report.words import estimates_in_words, moment
+from gdde_infer.models.runs import view_of
 from gdde_infer.sampling.priors import prior_findings
 from gdde_infer.sampling.summary import summarise
 from gdde_infer.tables.clock import Clock
 
 
 def said(run):
-    return {statement.topic: statement for statement in estimates_in_words(run)}
+    return {statement.topic: statement for statement in estimates_in_words(view_of(run))}
 
 
 def with_draws(run, name, low, high):
@@ -22,26 +22,9 @@ def with_draws(run, name, low, high):
     shape = run.posterior[name].shape
     values = np.linspace(low, high, math.prod(shape)).reshape(shape)
     summary = run.summary.copy()
-    summary.loc[name] = summarise({name: values}).loc[name]
+    summary.loc[name] = summarise({name: values.ravel()}, shape[0]).loc[name]
     posterior = run.posterior.assign({name: (("chain", "draw"), values)})
     return replace(run, summary=summary, groups=run.groups | {"posterior": posterior})
-
-
-@pytest.mark.parametrize(
-    ("value", "text"),
-    [
-        (2.7871, "2.79"),
-        (9.996, "10.0"),
-        (0.00097, "0.000970"),
-        (1234567.2, "1,234,567"),
-        (-1.5e-7, "\N{MINUS SIGN}1.50e\N{MINUS SIGN}7"),
-        (0, "0"),
-        (math.inf, "∞"),
-        (math.nan, ""),
-    ],
-)
-def test_number(value, text):
-    assert number(value) == text
 
 
 def test_moments_are_on_the_users_clock():
@@ -91,17 +74,17 @@ def test_a_parameter_that_only_repeats_its_prior_is_hedged(paper_run, judged):
 
 def test_a_hedge_needs_the_whole_name(paper_run, judged):
     run = judged(paper_run, "warning", ("warning", "not_identified", "Cannot identify tau_R."))
-    assert not any(statement.hedge for statement in estimates_in_words(run))
+    assert not any(statement.hedge for statement in estimates_in_words(view_of(run)))
 
 
 def test_a_misfit_qualifies_every_estimate(paper_run, judged):
-    assert caveats(judged(paper_run, "ok", ("note", "modes", ""))) == []
-    (caveat,) = caveats(judged(paper_run, "warning", ("warning", "overdispersion", "")))
+    assert view_of(judged(paper_run, "ok", ("note", "modes", ""))).caveats() == []
+    (caveat,) = view_of(judged(paper_run, "warning", ("warning", "overdispersion", ""))).caveats()
     assert "does not match the data" in caveat
 
 
 def test_a_failed_fit_has_no_estimates(paper_run, judged):
-    assert estimates_in_words(judged(paper_run, "failed")) == []
+    assert estimates_in_words(view_of(judged(paper_run, "failed"))) == []
 
 
 def test_a_fixed_value_is_an_assumption(dated_run, judged):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from gdde_infer.delays import generation
+from gdde_infer.models.outbreak.twin import generation
 from tests.support import assert_close
 
 CASES = [

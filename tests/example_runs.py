@@ -10,7 +10,7 @@ import pytest
 from gdde_infer import fit, fit_stan
 from gdde_infer.models.runs import write_report
 
-DATA = Path(__file__).parents[2] / "data"
+DATA = Path(__file__).parents[1] / "data"
 HOSTILE = '</title><script>document.title="run"</script><img src="probe.png"> $x^$ {{ 7*7 }} é'
 PRIORS = {"R0": "lognormal(0.7, 0.5)", "tau": "lognormal(1.6, 0.5)", "eps": "lognormal(-7, 2)"}
 SMALL = {"engine": "embedded", "chains": 2, "draws": 250}

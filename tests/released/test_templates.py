@@ -1,0 +1,37 @@
+"""A user's copy of the released templates, edited or not, still fits."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from gdde_infer import fit, stan_program
+from gdde_infer.engines.outline import without_text
+from tests.models.outbreak.program.test_generated_model import FEATURES, SIR, featured, some_pairs
+from tests.support import assert_close, paper_with
+
+RELEASED = Path(__file__).with_name("templates")
+
+
+@pytest.mark.parametrize("method", ["exact", "smoothed"])
+@pytest.mark.parametrize("name", FEATURES)
+def test_an_unedited_copy_gives_todays_program(name, method):
+    analysis, _ = featured(name, method, pairs=some_pairs(SIR))
+    ours, theirs = (stan_program(replace(analysis, templates=t)) for t in (None, RELEASED))
+    assert without_text(ours).split() == without_text(theirs).split()
+
+
+@pytest.mark.parametrize("whole", [True, False])
+def test_an_edited_copy_fits(tmp_path, whole):
+    """A copy may keep only the files that were edited."""
+    if whole:
+        shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
+    text = (RELEASED / "model.stan.j2").read_text(encoding="utf-8")
+    edited = text.replace("expected[counted];", "expected[counted] + background;")
+    (tmp_path / "model.stan.j2").write_text(edited, encoding="utf-8")
+    changes = {"model__templates": str(tmp_path), "priors__background": "lognormal(-3, 0.05)"}
+    run = fit(paper_with(sampler__chains=2, sampler__draws=300, **changes))
+    assert "+ background;" in run.program and not run.record["accuracy"]["applies"]
+    assert_close(run.summary.loc["background", "median"], 0.0498, rtol=0.05)
+    assert run.summary["r_hat"].max() < 1.05
