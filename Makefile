@@ -8,7 +8,7 @@ ARGS ?=
 BIN := $(VENV)/bin
 RUN := $(BIN)/python
 
-.PHONY: all simulate fit report test lint cmdstan paper calibrate study outbreaks \
+.PHONY: all simulate fit report test test-slow lint cmdstan paper calibrate study outbreaks \
 	bench bench-solver bench-fit bench-batch
 # Each step uses every core already, and a benchmark must have the machine to itself.
 .NOTPARALLEL:
@@ -49,7 +49,10 @@ report: $(VENV)/.has-package
 	$(RUN) scripts/report.py out/fit $(ARGS)
 
 test: $(VENV)/.has-dev
-	OMP_NUM_THREADS=1 $(RUN) -m pytest -n 2 $(ARGS)
+	OMP_NUM_THREADS=1 $(RUN) -m pytest -n 2 -m 'not slow' $(ARGS)
+
+test-slow: $(VENV)/.has-dev
+	OMP_NUM_THREADS=1 $(RUN) -m pytest -n 2 -m slow $(ARGS)
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -6,11 +6,10 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
-import stanio
 
 from gdde_infer.engines.cmdstan.builds import executable
 from gdde_infer.engines.cmdstan.installation import find_cmdstan
-from gdde_infer.engines.interface import StanModel
+from gdde_infer.engines.interface import StanModel, usable_cores
 from gdde_infer.engines.program import Program
 from gdde_infer.errors import EngineError, InputError
 from gdde_infer.notes import Note
@@ -37,11 +36,11 @@ def load_model(
     engine: str, program: Program, data: Mapping[str, Any], seed: int = 1, cores: int | None = None
 ) -> StanModel:
     """`cores`, by default all, never changes the draws."""
-    data_json = stanio.dump_stan_json({name: _numbers(name, x) for name, x in data.items()})
+    arrays, cores = {name: _numbers(name, x) for name, x in data.items()}, cores or usable_cores()
     if engine == "cmdstan":
         from gdde_infer.engines.cmdstan.model import CmdStanModel
 
-        return CmdStanModel(program, data_json, seed, cores)
+        return CmdStanModel(program, arrays, seed, cores)
     if not find_spec("stanli"):
         raise EngineError(
             "The embedded engine needs stanli, which is not installed; it has wheels for only the "
@@ -50,7 +49,7 @@ def load_model(
         )
     from gdde_infer.engines.embedded.model import EmbeddedModel
 
-    return EmbeddedModel(program, data_json, seed, cores)
+    return EmbeddedModel(program, arrays, seed, cores)
 
 
 def _numbers(name: str, value: Any) -> np.ndarray:

@@ -7,10 +7,12 @@ engines' versions of Stan transform some types differently.
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+import stanio
 
 from gdde_infer.arrays import Array
 from gdde_infer.engines.program import Program
@@ -74,17 +76,26 @@ class Point(NamedTuple):
     gradient: Array = np.empty(0)
 
 
+@dataclass(eq=False, repr=False)
 class StanModel(ABC):
     """A program with its data. One seed serves every run, as transformed data may draw from it."""
 
     engine: ClassVar[str]
-    version: str
-    parameter_names: tuple[str, ...]
+    program: Program
+    data: Mapping[str, np.ndarray]
+    seed: int
+    cores: int
+    version: str = field(init=False)
+    parameter_names: tuple[str, ...] = field(init=False)
+    notes: Notes = field(default_factory=Notes)  # what the user should know of how it is run
 
-    def __init__(self, program: Program, data_json: str, seed: int, cores: int | None) -> None:
-        self.program, self.data_json, self.seed = program, data_json, seed
-        self.cores = cores or usable_cores()
-        self.notes = Notes()  # what the user should know of how the program is run
+    @abstractmethod
+    def __post_init__(self) -> None:
+        """Compile or build the program."""
+
+    @cached_property
+    def data_json(self) -> str:
+        return stanio.dump_stan_json(self.data)
 
     @abstractmethod
     def sample(self, sampling: Sampling, label: str | None = None) -> Draws:

@@ -1,7 +1,7 @@
 """Just enough of Stan's syntax to find blocks and statements."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 _TEXT = re.compile(r'//[^\n]*|/\*.*?\*/|"[^"\n]*"', re.DOTALL)
@@ -62,9 +62,16 @@ def statements(bones: str, start: int, end: int) -> Iterator[Span]:
             yield Span(text, found.end() - len(text), found.end())
 
 
-def parameters_only(code: str) -> str:
-    """The program up to the end of its parameters block, which fixes the coordinates."""
-    for block in braced(skeleton(code), 0, len(code)):
-        if block.name == "parameters":
-            return code[: block.end + 1]
-    return code
+def parameters_only(code: str, numbers: Collection[str] | None = None) -> str:
+    """The program up to the end of its parameters block, which fixes the coordinates.
+
+    With `numbers`, only those data come before that block, so it may not compile.
+    """
+    bones = skeleton(code)
+    blocks = {block.name: block[1:] for block in braced(bones, 0, len(bones))}
+    start, end = blocks.get("parameters", (len(code), len(code)))
+    if numbers is None:
+        return code[: end + 1]
+    data = statements(bones, *blocks.get("data", (0, 0)))
+    kept = [code[a:b] for text, a, b in data if re.split(r"\W+", text)[-2] in numbers]
+    return f"data {{{''.join(kept)}}} parameters {{{code[start:end]}}}"

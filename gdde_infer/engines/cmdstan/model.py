@@ -19,7 +19,6 @@ from gdde_infer.engines.cmdstan.builds import INFO, executable
 from gdde_infer.engines.cmdstan.installation import find_cmdstan
 from gdde_infer.engines.cmdstan.processes import scratch_folder, stop_processes
 from gdde_infer.engines.interface import STATS, Draws, Point, Sampling, StanModel, Values
-from gdde_infer.engines.program import Program
 from gdde_infer.engines.progress import chain_bars
 from gdde_infer.errors import EngineError
 from gdde_infer.notes import Note
@@ -37,10 +36,9 @@ class _Chains(NamedTuple):
 class CmdStanModel(StanModel):
     engine = "cmdstan"
 
-    def __init__(self, program: Program, data_json: str, seed: int, cores: int | None) -> None:
-        super().__init__(program, data_json, seed, cores)
+    def __post_init__(self) -> None:
         installation = find_cmdstan()
-        built = executable(installation, program)
+        built = executable(installation, self.program)
         declared = json.loads(built.with_name(INFO).read_text("utf-8"))["parameters"]
         if odd := [name for name, kind in declared.items() if kind["type"] != "real"]:
             raise EngineError(f"{odd[0]} is complex or a tuple. Declare its parts as parameters.")

@@ -17,7 +17,6 @@ from gdde_infer.engines.embedded.compiling import bind, compile_cached, compile_
 from gdde_infer.engines.embedded.locate import NO_REASON, failing_lines
 from gdde_infer.engines.interface import STATS, Draws, Point, Sampling, StanModel, Values
 from gdde_infer.engines.outline import parameters_only
-from gdde_infer.engines.program import Program
 from gdde_infer.engines.progress import chain_bars
 from gdde_infer.errors import EngineError
 
@@ -25,14 +24,13 @@ from gdde_infer.errors import EngineError
 class EmbeddedModel(StanModel):
     engine, version = "embedded", stanli.__version__
 
-    def __init__(self, program: Program, data_json: str, seed: int, cores: int | None) -> None:
-        super().__init__(program, data_json, seed, cores)
+    def __post_init__(self) -> None:
         try:
-            compiled = compile_cached(program.code)
+            compiled = compile_cached(self.program.code)
         except RuntimeError as error:
-            raise program.error("The Stan program does not compile", str(error)) from None
+            raise self.program.error("The Stan program does not compile", str(error)) from None
         try:
-            self._model, said = bind(compiled, data_json, seed)
+            self._model, said = bind(compiled, self.data_json, self.seed)
         except RuntimeError as error:
             found = self._error("The embedded engine cannot run the Stan program", error, id)
             remedy = '\nRewrite that, or use CmdStan (sampler.engine = "cmdstan").'
@@ -52,9 +50,13 @@ class EmbeddedModel(StanModel):
     @cached_property
     def _transforms(self) -> tuple[Any, dict[str, Any]]:
         """The parameters alone, since stanli runs every block to give them, and one may fail."""
-        compiled = compile_cached(parameters_only(self.program.code))
+        data = {name: x for name, x in self.data.items() if not x.ndim}
+        try:  # arrays of data are slow to pass, and seldom bound a parameter
+            compiled = compile_cached(parameters_only(self.program.code, data))
+        except RuntimeError:
+            compiled, data = compile_cached(parameters_only(self.program.code)), dict(self.data)
         options = {"seed": self.seed, "capture_stan_prints": False}
-        head = stanli.bridgestan_model(mir=compiled, data=self.data_json, **options)
+        head = stanli.bridgestan_model(mir=compiled, data=stanio.dump_stan_json(data), **options)
         return head, stanio.parse_header(",".join(head.param_names()))
 
     def constrain(self, q: Array) -> Values:

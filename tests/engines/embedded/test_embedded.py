@@ -115,3 +115,16 @@ def test_a_platform_without_stanli_is_told_what_to_do(program, data, monkeypatch
     monkeypatch.setitem(sys.modules, "stanli", None)
     with pytest.raises(EngineError, match=r"(?s)needs stanli.*install_cmdstan"):
         load_model("embedded", program, data)
+
+
+@pytest.mark.parametrize("bound", ["low", "lows[2]", "twice"])
+def test_a_bound_may_come_from_any_data(bound):
+    model = embedded(
+        f"""data {{ vector[2] lows; int<lower=0> n; real low; }}
+        transformed data {{ real twice = 2 * lows[1]; }}
+        parameters {{ vector<lower={bound}>[n] x; }}""",
+        lows=[3, 6],
+        n=2,
+        low=6,
+    )
+    assert_array_equal(model.constrain(np.zeros(2))["x"], [7, 7])

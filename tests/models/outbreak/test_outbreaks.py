@@ -6,7 +6,7 @@ import pytest
 from gdde_infer import fit
 from tests.support import ROOT, checks, needs_outbreaks
 
-pytestmark = needs_outbreaks
+pytestmark = [needs_outbreaks, pytest.mark.slow]
 
 
 def fitted(name, *changes):

@@ -171,7 +171,9 @@ BOUNDED = {
 }
 
 
-@pytest.mark.parametrize("case", ["exact", "smoothed", "bounded", "everything"])
+@pytest.mark.parametrize(
+    "case", ["exact", "smoothed", "bounded", pytest.param("everything", marks=pytest.mark.slow)]
+)
 def test_log_density_and_gradient_against_python(case):
     if case == "everything":
         analysis, truth = featured(case, pairs=some_pairs(SIR | LATENT, until=20.0))
