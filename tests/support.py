@@ -1,11 +1,13 @@
 """Small analyses and loaded Stan models, for tests of the generated program and of fits."""
 
 import json
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from matplotlib.text import Text
 
@@ -133,3 +135,12 @@ def labelled(holder, label):
 
 def texts(figure):
     return {text.get_text() for text in figure.findobj(Text)}
+
+
+def seconds_used(process):
+    """Of the processor, by a process and those of its children that are running."""
+    total = 0
+    for one in (process, *process.children()):
+        with suppress(psutil.NoSuchProcess):
+            total += sum(one.cpu_times()[:2])
+    return total

@@ -9,7 +9,7 @@ import sys
 import psutil
 import pytest
 
-from tests.support import PAPER_SIR, ROOT
+from tests.support import PAPER_SIR, ROOT, seconds_used
 
 QUICK = ["--set", "sampler.draws=60", "--set", "sampler.chains=2"]
 
@@ -105,7 +105,7 @@ def test_an_interruption_leaves_the_earlier_run(tmp_path, stop, engine, wait_unt
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
-    wait_until(lambda: sum(sum(p.cpu_times()[:2]) for p in [process, *process.children()]) > 5)
+    wait_until(lambda: seconds_used(process) > 5)
     children = process.children(recursive=True)
     process.send_signal(stop)
     errors = process.communicate()[1]

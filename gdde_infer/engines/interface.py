@@ -56,6 +56,13 @@ class Sampling:
         return cls(points, draws=1, warmup=0, step_size=1e-300, max_treedepth=1)
 
     @property
+    def metric(self) -> dict[str, Any]:
+        """As both libraries take it. Stan refuses a dense metric of one number under 1e-8."""
+        if (m := self.inv_metric) is None or len(m) == 1:
+            return {"metric": "diag_e", "inv_metric": None if m is None else m[0]}
+        return {"metric": "dense_e", "inv_metric": (m + m.T) / 2}
+
+    @property
     def refresh(self) -> int:
         """Iterations between reports of progress."""
         return min(1 + (self.warmup + self.draws) // 50, 20)

@@ -19,6 +19,7 @@ from gdde_infer.engines.program import Program
 from gdde_infer.errors import EngineError, InputError
 from gdde_infer.many.executor import run_tasks
 from gdde_infer.sampling.modes import find_modes
+from tests.support import seconds_used
 
 BRIEF = Sampling([{"mu": 0.0, "s": 1.0}] * 3, draws=40, warmup=60)
 METRIC = np.array([[0.3, 0.1], [0.1, 0.2]])
@@ -182,14 +183,10 @@ model.sample(Sampling([dict()] * 4, warmup=10**9))
         stderr=subprocess.PIPE,
         text=True,
     ) as process:
-
-        def busy():
-            return sum(p.cpu_times().user for p in [process, *process.children()])
-
         try:
             assert process.stdout.readline() == "\n"
-            loaded = busy()
-            wait_until(lambda: busy() > loaded + 0.5)
+            loaded = seconds_used(process)
+            wait_until(lambda: seconds_used(process) > loaded + 0.5)
             children = process.children(recursive=True)
             assert len(children) == {"embedded": 0, "cmdstan": 3}[engine]
             process.send_signal(number)

@@ -79,10 +79,12 @@ class CmdStanModel(StanModel):
         return [point for part in self._each([partial(some, p) for p in parts]) for point in part]
 
     def climb(self, starts: Sequence[Values]) -> list[Point]:
-        def one(start: Values, **where: Any) -> Values:
-            options = {"history_size": 20, "iter": 1500, "sig_figs": 17, "require_converged": False}
-            with suppress(RuntimeError, ValueError):  # a start may still be the best that is known
-                peak = self._model.optimize(inits=dict(start), jacobian=True, **options, **where)
+        def one(start: Values, **options: Any) -> Values:
+            options |= {"algorithm": "lbfgs", "history_size": 20, "iter": 1500, "sig_figs": 17}
+            with suppress(RuntimeError):  # a start may still be the best that is known
+                peak = self._model.optimize(
+                    inits=dict(start), jacobian=True, require_converged=False, **options
+                )
                 return {n: x for n, x in peak.stan_variables().items() if n in self.parameter_names}
             return start
 
@@ -143,11 +145,6 @@ class CmdStanModel(StanModel):
             options["adapt_delta"] = plan.adapt_delta
         if 0 < plan.warmup < 150:  # a first window of no length never ends, so the metric stays
             options |= {"adapt_init_phase": 0, "adapt_metric_window": 0, "adapt_step_size": 0}
-        if plan.inv_metric is not None:
-            options |= {
-                "metric": "dense_e",
-                "inv_metric": (plan.inv_metric + plan.inv_metric.T) / 2,
-            }
         try:
             fit = self._model.sample(
                 chains=len(which),
@@ -163,7 +160,7 @@ class CmdStanModel(StanModel):
                 refresh=plan.refresh,
                 show_progress=False,
                 save_diagnostics=True,
-                **{"sig_figs": 17} | options,
+                **{"sig_figs": 17} | plan.metric | options,
             )
             table = fit.draws().swapaxes(0, 1)
             # After the sampler's columns come positions, momenta, and the potential's gradient.

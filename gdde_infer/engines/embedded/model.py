@@ -87,18 +87,17 @@ class EmbeddedModel(StanModel):
                     warmup=plan.warmup,
                     samples=plan.draws,
                     adapt_engaged=plan.warmup > 0,
-                    metric="diag_e" if metric is None else "dense_e",
-                    inv_metric=None if metric is None else (metric + metric.T) / 2,
                     step_size=plan.step_size,
                     delta=plan.adapt_delta,
                     max_depth=plan.max_treedepth,
                     refresh=plan.refresh * shown,
+                    **plan.metric,
                 )
             if np.isnan(fit.draws()[..., 0]).any():  # such a draw loses its parameters too
                 raise RuntimeError(NO_REASON)
             return fit
 
-        inits, metric = np.array([self.unconstrain(x) for x in sampling.inits]), sampling.inv_metric
+        inits = np.array([self.unconstrain(x) for x in sampling.inits])
         try:
             with chain_bars(label) as shown:
                 fit = run(self._model, shown=shown)

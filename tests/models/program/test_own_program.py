@@ -83,3 +83,10 @@ def test_the_slow_interpreter_is_announced(tmp_path, capsys):
     run = fit_stan(written(tmp_path, code), DATA)
     assert "interpreter" in capsys.readouterr().err and run.verdict == "ok"
     assert [f.check for f in run.findings if "interpreter" in f.problem] == ["engine"]
+
+
+def test_one_parameter_that_is_known_very_well(tmp_path, engine):
+    code = "parameters { real x; } model { x ~ normal(3, 1e-6); }"
+    run = fit_stan(written(tmp_path, code), {}, sampler={"engine": engine})
+    assert run.verdict == "ok"
+    assert_close(run.summary.loc["x", ["mean", "sd"]], [3, 1e-6], atol=1e-7)
