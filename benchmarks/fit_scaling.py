@@ -15,8 +15,7 @@ import psutil
 
 from benchmarks.fit_speed import ROOT, example
 from gdde_infer.engines.choice import load_model
-from gdde_infer.engines.interface import Sampling, Values
-from gdde_infer.engines.program import Program
+from gdde_infer.engines.interface import Program, Sampling, Values
 from gdde_infer.models.fitting import problem_of, search
 
 DESIGNS = {

@@ -8,8 +8,7 @@ import pandas as pd
 
 from gdde_infer import Analysis, load_analysis, simulate
 from gdde_infer.engines.choice import load_model
-from gdde_infer.engines.interface import Sampling, StanModel
-from gdde_infer.engines.program import Program
+from gdde_infer.engines.interface import Program, Sampling, StanModel
 from gdde_infer.many.executor import Failure, run_tasks
 from gdde_infer.models.fitting import fit_problem, problem_of
 from gdde_infer.sampling.diagnostics import convergence

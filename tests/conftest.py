@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from gdde_infer.engines.cmdstan.installation import find_cmdstan
-from gdde_infer.engines.program import Program
+from gdde_infer.engines.interface import Program
 from gdde_infer.errors import EngineError
 from gdde_infer.models.kinds import load_analysis
 

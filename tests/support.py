@@ -13,7 +13,7 @@ from matplotlib.text import Text
 
 from gdde_infer import load_analysis
 from gdde_infer.engines.choice import load_model
-from gdde_infer.engines.program import Program
+from gdde_infer.engines.interface import Program
 from gdde_infer.models.outbreak.keys.sections import Settings
 from gdde_infer.models.outbreak.observations.design import simulation_plan
 from gdde_infer.models.outbreak.observations.load import split

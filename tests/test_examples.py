@@ -7,8 +7,8 @@ import pytest
 
 from gdde_infer import GammaDelay, fit_stan, solve
 from gdde_infer.engines.choice import load_model
+from gdde_infer.engines.interface import Program
 from gdde_infer.engines.library import expand_includes
-from gdde_infer.engines.program import Program
 from tests.support import ROOT, assert_close, outputs
 
 

@@ -4,13 +4,13 @@ import hashlib
 import os
 from pathlib import Path
 
+from platformdirs import user_cache_path
+
 
 def cache_folder() -> Path:
     """$GDDE_CACHE_DIR, or the user's cache. It may not exist yet."""
     if chosen := os.environ.get("GDDE_CACHE_DIR"):
         return Path(chosen).expanduser().absolute()
-    from platformdirs import user_cache_path
-
     return user_cache_path("gdde-infer", appauthor=False)
 
 

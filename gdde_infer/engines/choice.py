@@ -7,10 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gdde_infer.engines.cmdstan.builds import executable
 from gdde_infer.engines.cmdstan.installation import find_cmdstan
-from gdde_infer.engines.interface import StanModel, usable_cores
-from gdde_infer.engines.program import Program
+from gdde_infer.engines.interface import Program, StanModel, usable_cores
 from gdde_infer.errors import EngineError, InputError
 from gdde_infer.notes import Note
 
@@ -23,6 +21,8 @@ def choose_engine(name: str, program: Program) -> tuple[str, list[Note]]:
     try:
         installation = find_cmdstan()
         if name == "auto":
+            from gdde_infer.engines.cmdstan.builds import executable
+
             executable(installation, program)
     except EngineError as error:
         if name == "cmdstan" or (installation and not find_spec("stanli")):

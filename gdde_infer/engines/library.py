@@ -54,8 +54,7 @@ def called_functions(code: str, folders: list[Path]) -> list[Line]:
     needed = words(code)
     while more := set().union(*(f.words for f in functions if f.name in needed)) - needed:
         needed |= more
-    chosen = [f for f in functions if f.name in needed]
-    return [line for f in chosen for line in [*f.lines, ("", "")]]
+    return [line for f in functions if f.name in needed for line in [*f.lines, ("", "")]]
 
 
 def _functions(path: Path) -> list[Function]:

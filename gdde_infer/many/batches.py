@@ -1,6 +1,5 @@
 """One fit for each group, saved as it finishes, so that an interrupted batch resumes."""
 
-import json
 import re
 import tempfile
 import unicodedata
@@ -22,8 +21,9 @@ from gdde_infer.models.fitting import fit_problem, problem_of
 from gdde_infer.models.kinds import kind_for
 from gdde_infer.models.runs import write_report
 from gdde_infer.notes import listed
-from gdde_infer.runs import run as saved
+from gdde_infer.runs.files import FILES, RUN, read_record
 from gdde_infer.runs.folders import Folder, Place
+from gdde_infer.runs.run import read_summary
 from gdde_infer.sampling.findings import Finding
 from gdde_infer.sampling.summary import COLUMNS
 from gdde_infer.settings.analysis_file import Overrides, Source, read_document
@@ -67,7 +67,7 @@ def batch(
                     raise one
                 job = pack(one)
                 if not _is_current(folders[group], job, reports):
-                    saved.RUN.check(folders[group], force)
+                    RUN.check(folders[group], force)
                     yield group, (job, reports)
             except GddeError as error:
                 errors[group] = str(error)
@@ -77,7 +77,7 @@ def batch(
             if isinstance(files, Failure):
                 errors[group] = str(files)
                 continue
-            with saved.RUN.whole(folders[group], force) as folder:
+            with RUN.whole(folders[group], force) as folder:
                 for name, content in files.items():
                     (folder / name).parent.mkdir(exist_ok=True)
                     (folder / name).write_bytes(content)
@@ -102,14 +102,10 @@ def _fit_group(task: tuple[Job, bool]) -> dict[str, bytes]:
         return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
 
-def _record(folder: Path) -> dict:
-    return json.loads((folder / saved.MARKER).read_text(encoding="utf-8"))
-
-
 def _is_current(folder: Path, job: Job, reported: bool) -> bool:
-    needed = [*saved.FILES, *["report.html"] * reported]
+    needed = [*FILES, *["report.html"] * reported]
     try:
-        same = _record(folder).get("fingerprint") == job.fingerprint
+        same = read_record(folder).get("fingerprint") == job.fingerprint
     except (OSError, ValueError):
         return False
     return same and all((folder / name).is_file() for name in needed)
@@ -126,7 +122,7 @@ def _collect(
             lines.append({"group": group, "verdict": "error", "error": errors[group]})
             problems[group] = [Finding("failed", "error", errors[group])]
             continue
-        record, summary = _record(folder), saved.read_summary(folder / "summary.csv")
+        record, summary = read_record(folder), read_summary(folder / "summary.csv")
         head = {"group": group, "verdict": record["verdict"]}
         medians = summary["median"][summary["sd"] > 0]
         shown = {name: medians[name] for name in headlines if name in medians}

@@ -5,15 +5,14 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache
+from os.path import relpath
 from pathlib import Path
-from typing import Any
 
 from gdde_infer import __version__
 from gdde_infer.engines.cache import content_key
 from gdde_infer.engines.choice import choose_engine
+from gdde_infer.engines.interface import Program
 from gdde_infer.engines.library import read_source, stan_files
-from gdde_infer.engines.program import Program
 from gdde_infer.models.fitting import problem_of
 from gdde_infer.models.kinds import AnyAnalysis
 from gdde_infer.notes import tell
@@ -41,26 +40,18 @@ class Packer:
     """Settles `auto` once for each program, lest the draws depend on which worker takes a job."""
 
     def __init__(self, progress: bool) -> None:
-        self._progress, self._engine = progress, cache(self._choose)
-
-    def _choose(self, name: str, program: Program) -> str:
-        engine, notes = choose_engine(name, program)
-        tell(notes, self._progress)
-        return engine
+        self._progress, self._engines = progress, dict[tuple[str, Program], str]()
 
     def __call__(self, analysis: AnyAnalysis) -> Job:
-        problem, templates = problem_of(analysis), {}
-        engine = self._engine(problem.sampler.engine, problem.program)
-        analysis = replace(
-            analysis, settings=changed(analysis.settings, {"sampler.engine": engine})
-        )
-        if folder := analysis.templates:
-            paths = stan_files(folder)
-            templates = {path.relative_to(folder).as_posix(): read_source(path) for path in paths}
+        problem, folder = problem_of(analysis), analysis.templates
+        if (asked := (problem.sampler.engine, problem.program)) not in self._engines:
+            self._engines[asked], notes = choose_engine(*asked)
+            tell(notes, self._progress)
+        settings = changed(analysis.settings, {"sampler.engine": self._engines[asked]})
+        analysis, paths = replace(analysis, settings=settings), stan_files(folder) if folder else []
+        templates = {Path(relpath(path, folder)).as_posix(): read_source(path) for path in paths}
         # Notes and row numbers change when other groups' rows do, and never reach the draws.
-        saved: dict[str, Any] = {
-            k: [] if k == "notes" or k.endswith("_rows") else v
-            for k, v in analysis.to_dict().items()
-        }
+        saved = analysis.to_dict()
+        saved |= {name: [] for name in saved if name == "notes" or name.endswith("_rows")}
         key = content_key(__version__, problem.program.code, json.dumps(saved, sort_keys=True))
         return Job(analysis, templates, key, not problem.no_twin)

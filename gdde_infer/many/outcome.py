@@ -9,6 +9,10 @@ from gdde_infer.models.kinds import AnyAnalysis
 from gdde_infer.models.runs import Run
 from gdde_infer.sampling.findings import Finding, Verdict, as_html, as_text, verdict_of
 
+LEVEL = 0.05  # the chance that a correct program leaves the bands, for any quantity at all
+HIGH_K = 0.7
+_SHOWN = {"index": False, "na_rep": "", "float_format": "{:.4g}".format}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Outcome:
@@ -20,12 +24,10 @@ class Outcome:
         return verdict_of(self.findings)
 
     def __repr__(self) -> str:
-        table = self.table.to_string(index=False, na_rep="", float_format="{:.4g}".format)
-        return as_text(table, self.verdict, self.findings)
+        return as_text(self.table.to_string(**_SHOWN), self.verdict, self.findings)
 
     def _repr_html_(self) -> str:
-        table = self.table.to_html(index=False, na_rep="", float_format="{:.4g}".format)
-        return as_html(table, self.verdict, self.findings)
+        return as_html(self.table.to_html(**_SHOWN), self.verdict, self.findings)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,9 +36,6 @@ class Batch(Outcome):
 
     summary: pd.DataFrame
     problems: dict[str, list[Finding]]
-
-
-LEVEL = 0.05  # the chance that a correct program leaves the bands, for any quantity at all
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,9 +52,6 @@ class Calibration(Outcome):
     def level(self) -> float:
         """Of each quantity's own band, by Bonferroni's rule."""
         return LEVEL / max(len(self.table), 1)
-
-
-HIGH_K = 0.7
 
 
 @dataclass(frozen=True, eq=False, repr=False)

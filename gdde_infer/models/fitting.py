@@ -1,33 +1,32 @@
 """The one fit of every kind of model: search, sample, check, and refit on a finer grid."""
 
 import time
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from datetime import UTC, datetime
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gdde_infer.engines.choice import choose_engine, load_model
-from gdde_infer.engines.interface import StanModel
+from gdde_infer.engines.interface import StanModel, flat
 from gdde_infer.errors import InputError
 from gdde_infer.models.kinds import AnyAnalysis, as_analysis, kind_named
 from gdde_infer.models.problem import Outputs, Problem
-from gdde_infer.models.runs import Run
 from gdde_infer.notes import tell
+from gdde_infer.runs.files import FORMAT_VERSION, RUN, versions
 from gdde_infer.runs.folders import Place
-from gdde_infer.runs.groups import as_netcdf, dataset
-from gdde_infer.runs.run import FORMAT_VERSION, RUN, versions
 from gdde_infer.sampling.diagnostics import load_arviz
 from gdde_infer.sampling.findings import Finding, verdict_of, worst_first
 from gdde_infer.sampling.modes import Mode, find_modes, rivals
 from gdde_infer.sampling.priors import PriorCheck
 from gdde_infer.sampling.retries import sample
 from gdde_infer.sampling.reweighting import accuracy_findings
-from gdde_infer.sampling.summary import flat
 from gdde_infer.sampling.verdict import mode_findings, sampler_findings
 from gdde_infer.settings.analysis_file import Overrides, Source
+
+if TYPE_CHECKING:
+    from gdde_infer.models.runs import Run
 
 MOST_REFITS = 3
 
@@ -40,7 +39,7 @@ def fit(
     force: bool = False,
     progress: bool = True,
     **tables: Any,
-) -> Run:
+) -> "Run":
     """Fit an analysis: a file, a dict laid out like one, or the result of `load_analysis`.
 
     A DataFrame named for a section stands for its file. With `out`, the run is saved there too.
@@ -72,7 +71,7 @@ def fit_problem(
     force: bool = False,
     progress: bool = False,
     cores: int | None = None,
-) -> Run:
+) -> "Run":
     """`progress` shows bars, and whatever is found before the sampling."""
     if out is not None:
         RUN.check(out, force)
@@ -90,15 +89,16 @@ def fit_problem(
 
     model, modes = search(problem, model, rng)
     for refits in range(MOST_REFITS + 1):
-        with ThreadPoolExecutor(1) as meanwhile:
-            meanwhile.submit(_load_libraries)
-            sampled = sample(model, modes, settings, rng, problem.quoted, progress)
+        sampled = sample(model, modes, settings, rng, problem.quoted, progress, _load_libraries)
         outputs, stats = flat(sampled.draws.variables), sampled.draws.stats
         accuracy = problem.accuracy(outputs)
         if refits == MOST_REFITS or not problem.refine():
             break
         model, modes = _reloaded(problem, model, modes)
     checked = time.perf_counter()
+
+    from gdde_infer.models.runs import Run
+    from gdde_infer.runs.groups import dataset
 
     results = problem.results(model, outputs, predictive_rng)
     places = [problem.place(model, mode.peak.values) for mode in modes]
@@ -116,6 +116,8 @@ def fit_problem(
         "check": checked - sampled.finished,
         "total": time.perf_counter() - began,
     }
+    asked = settings.model_dump(include={"chains", "draws", "seed"})
+    unchecked = {"applies": False, "reason": problem.no_twin}
     record = {
         "format_version": FORMAT_VERSION,
         "kind": problem.kind,
@@ -124,12 +126,9 @@ def fit_problem(
         "verdict": verdict_of(findings),
         "findings": [asdict(finding) for finding in worst_first(findings)],
         "seconds": {name: round(value, 4) for name, value in seconds.items()},
-        "sampler": settings.model_dump(include={"chains", "draws", "seed"})
-        | {"attempts": sampled.attempts},
+        "sampler": asked | {"attempts": sampled.attempts},
         "versions": versions() | {engine: model.version},
-        "accuracy": accuracy.record()
-        if accuracy
-        else {"applies": False, "reason": problem.no_twin},
+        "accuracy": accuracy.record() if accuracy else unchecked,
         "modes": places,
         **results.record,
     }
@@ -162,6 +161,8 @@ def _reloaded(problem: Problem, old: StanModel, modes: list[Mode]) -> tuple[Stan
 @cache
 def _load_libraries() -> None:
     """About a second of imports, for the time in which Python would only wait for the sampler."""
+    from gdde_infer.runs.groups import as_netcdf, dataset
+
     load_arviz()
     as_netcdf({"trial": dataset({"x": np.zeros(1)}, 1)})
 

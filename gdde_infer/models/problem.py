@@ -1,31 +1,33 @@
 """What `fit` asks of a kind of model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from gdde_infer.arrays import Array
-from gdde_infer.engines.interface import StanModel, Values
-from gdde_infer.engines.program import Program
+from gdde_infer.engines.interface import Program, StanModel, Values
 from gdde_infer.sampling.findings import Finding
 from gdde_infer.sampling.priors import PriorCheck
 from gdde_infer.sampling.reweighting import Accuracy
 from gdde_infer.settings.common import SamplerSettings
 
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+
 Outputs = Mapping[str, Array]  # the program's variables, each with a row for a draw
 
 
 class Results(NamedTuple):
-    summary: pd.DataFrame
-    judged: pd.DataFrame  # the rows whose R-hat and ESS the verdict rests on
-    groups: dict[str, xr.Dataset]
+    summary: "pd.DataFrame"
+    judged: "pd.DataFrame"  # the rows whose R-hat and ESS the verdict rests on
+    groups: "dict[str, xr.Dataset]"
     record: dict[str, Any]  # for run.json; "analysis" is the analysis's `to_dict`, or None
-    findings: Sequence[Finding] = ()
-    forecast: pd.DataFrame | None = None
+    findings: list[Finding]
+    forecast: "pd.DataFrame | None" = None
 
 
 class Problem(ABC):

@@ -10,8 +10,9 @@ from gdde_infer.report import posterior_plots, tables
 from gdde_infer.report.page import render
 from gdde_infer.report.style import VERMILION, Picture, save_figure
 from gdde_infer.report.view import MOST_PANELS, View
+from gdde_infer.runs.files import MARKER, read_record
 from gdde_infer.runs.folders import Folder
-from gdde_infer.runs.run import MARKER, SavedRun
+from gdde_infer.runs.run import SavedRun
 from gdde_infer.sampling.findings import SAMPLER_CHECKS
 from gdde_infer.settings.priors import Prior
 
@@ -77,7 +78,7 @@ def _holds(folder: Path, run: SavedRun) -> bool:
     if not (folder / MARKER).is_file():
         return False
     try:
-        saved = json.loads((folder / MARKER).read_text(encoding="utf-8"))
+        saved = read_record(folder)
     except (OSError, ValueError):
         saved = None
     if saved != json.loads(json.dumps(run.record)):

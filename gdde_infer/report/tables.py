@@ -1,6 +1,6 @@
 """The rows of a run's tables, as text."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from markupsafe import Markup
 
@@ -11,8 +11,7 @@ from gdde_infer.settings.priors import Prior
 MOST_ROWS = 300
 
 
-@dataclass(frozen=True)
-class Rows:
+class Rows(NamedTuple):
     header: list[str]
     rows: list[list[str]]
     words: int = 1  # the leading columns that hold text

@@ -1,27 +1,18 @@
 """A finished fit, in memory and as a folder."""
 
 import json
-import platform
 from dataclasses import dataclass
-from importlib import metadata
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
 import xarray as xr
 
-from gdde_infer import __version__
 from gdde_infer.errors import InputError
-from gdde_infer.runs.folders import Folder, Place, recover
+from gdde_infer.runs.files import FORMAT_VERSION, MARKER, RUN, read_record
+from gdde_infer.runs.folders import Place, recover
 from gdde_infer.runs.groups import as_netcdf, read_groups, to_arviz
 from gdde_infer.sampling.findings import Finding, Verdict, as_html, as_text
-
-FORMAT_VERSION = 1
-MARKER = "run.json"
-FILES = ("posterior.nc", "summary.csv", "model.stan")
-# An earlier run's report goes with it, so that no page describes draws that are gone.
-RUN = Folder(MARKER, (*FILES, "forecast.csv", "report.html", "figures/*.png", "figures/*.pdf"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,7 +82,7 @@ def read_run(folder: Place, cls: type[Saved]) -> Saved:
     if not path.is_file():
         raise InputError(f"{folder} holds no {MARKER}. Give the folder that `gdde fit --out` made.")
     try:
-        record = json.loads(path.read_text(encoding="utf-8"))
+        record = read_record(folder)
         if record["format_version"] > FORMAT_VERSION:
             raise InputError(
                 f"{path} has format {record['format_version']}, from a later release. "
@@ -113,9 +104,3 @@ def read_run(folder: Place, cls: type[Saved]) -> Saved:
         raise InputError(
             f"{path} is missing or damaged ({error}). Restore it, or fit again."
         ) from None
-
-
-def versions() -> dict[str, str]:
-    libraries = filter(find_spec, ("numpy", "scipy", "arviz", "arviz_stats", "stanli", "cmdstanpy"))
-    ours = {"gdde-infer": __version__, "python": platform.python_version()}
-    return ours | {name: metadata.version(name) for name in libraries}

@@ -2,14 +2,16 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gdde_infer.arrays import Array
 from gdde_infer.notes import listed
 from gdde_infer.sampling.findings import Finding
 from gdde_infer.settings.priors import Prior
+
+RARE = 0.004  # a result that the model gives less often than this is a conflict
 
 
 @dataclass(frozen=True)
@@ -18,15 +20,18 @@ class PriorCheck:
 
     parameters: dict[str, Array]
     predictions: dict[str, Array]  # for each kind of data, a row for each draw
-    table: pd.DataFrame
+    rows: dict[str, list[float]]
     findings: list[Finding]
+
+    @property
+    def table(self) -> Any:
+        from pandas import DataFrame
+
+        return DataFrame(self.rows, ["observed", "q025", "median", "q975"]).T
 
     def __repr__(self) -> str:
         table = self.table.to_string(float_format=rounded)
         return "\n".join([table, *map(str, self.findings)])
-
-
-RARE = 0.004  # a result that the model gives less often than this is a conflict
 
 
 def rounded(value: float) -> str:
@@ -49,8 +54,7 @@ def against_priors(
                 f"they expect {rounded(low)} to {rounded(high)}."
             )
             findings.append(Finding("warning", "prior_predictive", problem, remedy))
-    table = pd.DataFrame.from_dict(rows, "index", columns=["observed", "q025", "median", "q975"])
-    return PriorCheck(parameters, predictions, table, findings)
+    return PriorCheck(parameters, predictions, rows, findings)
 
 
 def prior_findings(

@@ -2,16 +2,16 @@
 
 import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gdde_infer.arrays import Array
-from gdde_infer.engines.interface import Draws, Sampling, StanModel
+from gdde_infer.engines.interface import Draws, Sampling, StanModel, flat
 from gdde_infer.sampling.diagnostics import convergence
 from gdde_infer.sampling.modes import Mode, rivals
-from gdde_infer.sampling.summary import flat
 from gdde_infer.settings.common import SamplerSettings
 
 Derive = Callable[[Mapping[str, Array]], Mapping[str, Array]]  # from draws laid end to end
@@ -33,6 +33,7 @@ def sample(
     rng: np.random.Generator,
     derive: Derive,
     progress: bool,
+    meanwhile: Callable[[], None],
 ) -> Sampled:
     """A setting that the user gave is never changed. What `derive` gives must mix too."""
     homes, size = rivals(modes)[: settings.chains], len(modes[0].covariance)
@@ -51,7 +52,9 @@ def sample(
     )
 
     def run(title: str, plan: Sampling) -> Draws:
-        return model.sample(plan, title if progress else None)
+        with ThreadPoolExecutor(1) as thread:  # ended before we go on, lest two threads import
+            thread.submit(meanwhile)
+            return model.sample(plan, title if progress else None)
 
     if size > SMALL and plan.warmup < 150:  # a longer warm-up learns the metric itself
         for depth in (6, 7):

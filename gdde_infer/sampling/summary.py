@@ -11,14 +11,6 @@ from gdde_infer.sampling.diagnostics import convergence
 COLUMNS = ["mean", "sd", "q025", "median", "q975", "ess_bulk", "ess_tail", "r_hat"]
 
 
-def flat(variables: Mapping[str, Array]) -> dict[str, Array]:
-    """Chains laid end to end."""
-    return {
-        name: values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
-        for name, values in variables.items()
-    }
-
-
 def summarise(variables: Mapping[str, Array], chains: int) -> pd.DataFrame:
     """A row for each element of variables whose chains lie end to end. Elements count from 1."""
     rows = {}

@@ -1,9 +1,9 @@
 """Whether the sampler's draws can be trusted."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gdde_infer.arrays import Array
 from gdde_infer.sampling.diagnostics import bfmi
@@ -13,7 +13,7 @@ _LONGER = "Raise sampler.draws. If that does not help, narrow the priors or fix 
 
 
 def sampler_findings(
-    summary: pd.DataFrame, stats: Mapping[str, Array], max_treedepth: int
+    summary: Mapping[str, Any], stats: Mapping[str, Array], max_treedepth: int
 ) -> Iterator[Finding]:
     """`summary` has the rows of the sampled parameters. A diagnostic of NaN is a failure."""
     r_hat = summary["r_hat"].fillna(np.inf)

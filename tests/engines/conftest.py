@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gdde_infer.engines.choice import load_model
-from gdde_infer.engines.program import Program
+from gdde_infer.engines.interface import Program
 
 CODE = """functions {
   real pick(vector v, int i) {  // a comment with { and ;

@@ -14,8 +14,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gdde_infer.engines.choice import load_model
-from gdde_infer.engines.interface import Sampling
-from gdde_infer.engines.program import Program
+from gdde_infer.engines.interface import Program, Sampling
 from gdde_infer.errors import EngineError, InputError
 from gdde_infer.many.executor import run_tasks
 from gdde_infer.sampling.modes import find_modes

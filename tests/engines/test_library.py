@@ -10,8 +10,8 @@ from scipy import integrate, special
 from gdde_infer import GddeError, fit
 from gdde_infer.engines import library, templates
 from gdde_infer.engines.choice import load_model
+from gdde_infer.engines.interface import Program
 from gdde_infer.engines.library import STAN_FOLDER, expand_includes, shipped_checksum
-from gdde_infer.engines.program import Program
 from gdde_infer.models.outbreak.program.source import TWIN_CHECKSUM, generate
 from tests.support import ROOT, assert_close, central_differences, paper_with
 

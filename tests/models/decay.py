@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gdde_infer.engines.program import Program
+from gdde_infer.engines.interface import Program
 from gdde_infer.models.problem import Problem, Results
 from gdde_infer.notes import Notes
 from gdde_infer.report.view import Names, View
@@ -77,7 +77,7 @@ class Decay(Problem):
     def results(self, model, outputs, rng):
         table = summarise(outputs, self.sampler.chains)
         groups = {"posterior": dataset(outputs, self.sampler.chains)}
-        return Results(table, table, groups, {"analysis": self.analysis.to_dict()})
+        return Results(table, table, groups, {"analysis": self.analysis.to_dict()}, [])
 
 
 as_problem = Decay

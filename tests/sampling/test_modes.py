@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gdde_infer.engines.choice import load_model
-from gdde_infer.engines.program import Program
+from gdde_infer.engines.interface import Program
 from gdde_infer.sampling.modes import find_modes, rivals
 from gdde_infer.sampling.verdict import mode_findings
 from tests.support import assert_close

@@ -15,7 +15,7 @@ from filelock import FileLock
 from gdde_infer.engines.cache import cache_folder, content_key
 from gdde_infer.engines.cmdstan.installation import Installation
 from gdde_infer.engines.cmdstan.processes import scratch_folder
-from gdde_infer.engines.program import Program
+from gdde_infer.engines.interface import Program
 from gdde_infer.errors import EngineError
 
 INFO = "info.json"
@@ -38,14 +38,9 @@ def executable(installation: Installation, program: Program) -> Path:
         for name, value in os.environ.items()
         if name in _FLAG_VARIABLES or (name.startswith("STAN_") and name != "STAN_NUM_THREADS")
     )
-    key = content_key(
-        program.code,
-        installation.version,
-        str(installation.path.resolve()),  # the executable links to libraries there
-        installation.local_flags,
-        platform.machine(),
-        *flags,
-    )
+    home = str(installation.path.resolve())  # the executable links to libraries there
+    tools = (installation.version, home, installation.local_flags, platform.machine())
+    key = content_key(program.code, *tools, *flags)
     target = cache_folder() / "cmdstan" / f"{key}.build" / f"model{_SUFFIX}"
     if target.exists():
         return target

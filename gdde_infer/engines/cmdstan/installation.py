@@ -25,10 +25,12 @@ class Installation:
 
 def find_cmdstan() -> Installation:
     """The CmdStan that cmdstanpy would use, or an EngineError that says what is missing."""
-    import cmdstanpy
-
     try:
-        path = Path(cmdstanpy.cmdstan_path()).absolute()
+        if not (os.environ.get("CMDSTAN") or os.path.isdir(os.path.expanduser("~/.cmdstan"))):
+            raise ValueError  # cmdstanpy looks nowhere else, and is slow to import
+        from cmdstanpy import cmdstan_path
+
+        path = Path(cmdstan_path()).absolute()
     except ValueError:
         where = f" in {os.environ['CMDSTAN']}" if os.environ.get("CMDSTAN") else ""
         raise EngineError(f"No CmdStan was found{where}. {_REMEDY}") from None

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from datetime import date
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -48,11 +48,28 @@ class Analysis:
     def from_dict(cls, saved: Mapping[str, Any]) -> "Analysis":
         """The analysis that `to_dict` gave. No file is read."""
         try:
-            if saved["format"] <= FORMAT:
-                return _restore(saved)
+            if saved["format"] > FORMAT:
+                raise InputError("This analysis was saved by a later release. Upgrade gdde-infer.")
+            counts, pairs, zero = saved["counts"], saved["pairs"], saved["time_zero"]
+            parts = {k: tuple(v) if isinstance(v, list) else v for k, v in saved["model"].items()}
+            return cls(
+                settings=Settings.model_validate(saved["settings"]),
+                model=Model(**cast(Any, parts)),
+                method=saved["method"],
+                priors={name: _prior_from_json(prior) for name, prior in saved["priors"].items()},
+                counts=None if counts is None else Counts(**_floats(counts)),
+                pairs=None if pairs is None else Pairs(**_floats(pairs)),
+                clock=Clock(date.fromisoformat(zero) if isinstance(zero, str) else zero),
+                truth=dict(saved["truth"]),
+                notes=[Note(**note) for note in saved["notes"]],
+                pair_rows=tuple(saved["pair_rows"]),
+                excluded_pairs=saved["excluded_pairs"],
+                templates=None if saved["templates"] is None else Path(saved["templates"]),
+            )
+        except InputError:
+            raise
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise InputError(f"The saved analysis is damaged ({error!r}). Fit it again.") from None
-        raise InputError("This analysis was saved by a later release. Upgrade gdde-infer.")
 
     def __repr__(self) -> str:
         lines = [f"  {label}: {text}" for label, text in self._facts()]
@@ -110,22 +127,3 @@ def _prior_from_json(saved: Any) -> Prior | float:
     lower = -math.inf if saved["lower"] is None else float(saved["lower"])
     upper = math.inf if saved["upper"] is None else float(saved["upper"])
     return Prior(saved["family"], tuple(map(float, saved["arguments"])), lower, upper)
-
-
-def _restore(saved: Mapping[str, Any]) -> Analysis:
-    counts, pairs, zero = saved["counts"], saved["pairs"], saved["time_zero"]
-    model: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in saved["model"].items()}
-    return Analysis(
-        settings=Settings.model_validate(saved["settings"]),
-        model=Model(**model),
-        method=saved["method"],
-        priors={name: _prior_from_json(prior) for name, prior in saved["priors"].items()},
-        counts=None if counts is None else Counts(**_floats(counts)),
-        pairs=None if pairs is None else Pairs(**_floats(pairs)),
-        clock=Clock(date.fromisoformat(zero) if isinstance(zero, str) else zero),
-        truth=dict(saved["truth"]),
-        notes=[Note(**note) for note in saved["notes"]],
-        pair_rows=tuple(saved["pair_rows"]),
-        excluded_pairs=saved["excluded_pairs"],
-        templates=None if saved["templates"] is None else Path(saved["templates"]),
-    )

@@ -11,9 +11,8 @@ import numpy as np
 import xarray as xr
 
 from gdde_infer.arrays import Array
-from gdde_infer.engines.interface import StanModel, Values
+from gdde_infer.engines.interface import Program, StanModel, Values
 from gdde_infer.engines.library import expand_includes
-from gdde_infer.engines.program import Program
 from gdde_infer.errors import InputError
 from gdde_infer.models.fitting import fit_problem
 from gdde_infer.models.problem import Outputs, Problem, Results
@@ -97,7 +96,7 @@ class OwnProgram(Problem):
             "start": {name: np.asarray(value).tolist() for name, value in self.start.items()},
             "settings": self.sampler.model_dump(exclude_none=True) | {"engine": model.engine},
         }
-        return Results(table, table[rows_of(table, own)], groups, record)
+        return Results(table, table[rows_of(table, own)], groups, record, [])
 
 
 def _groups(

@@ -12,7 +12,7 @@ from gdde_infer import fit_stan
 from gdde_infer.engines.choice import choose_engine
 from gdde_infer.engines.cmdstan import builds
 from gdde_infer.engines.cmdstan.installation import find_cmdstan
-from gdde_infer.engines.program import Program
+from gdde_infer.engines.interface import Program
 from gdde_infer.errors import EngineError
 
 ROOT = Path(__file__).parents[3]

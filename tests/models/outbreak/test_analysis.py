@@ -90,7 +90,7 @@ def test_each_group_gets_its_own_analysis_or_error(base):
     assert len(shared["b"].pairs) == 3
 
 
-def test_reading_an_analysis_loads_nothing_slow():
-    code = f"""import sys, gdde_infer; gdde_infer.load_analysis({str(PAPER_SIR)!r})
-print({{'pandas', 'scipy.stats'}} & set(sys.modules))"""
+def test_nothing_slow_is_loaded_before_the_sampling():
+    code = f"""import sys, gdde_infer; gdde_infer.stan_program({str(PAPER_SIR)!r})
+print({{'pandas', 'xarray', 'scipy.stats'}} & set(sys.modules))"""
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -1,25 +1,20 @@
-"""What the priors alone say that the data will look like, and what the data add to them."""
+"""What the priors alone say that the data will look like."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.analysis import Analysis
-from gdde_infer.models.outbreak.keys.parameters import SHAPES
 from gdde_infer.models.outbreak.program.data import WEEKDAY_CONTRASTS
 from gdde_infer.models.outbreak.program.resolution import choose_resolution
 from gdde_infer.models.outbreak.results.estimates import parameters
 from gdde_infer.models.outbreak.twin.noise import random_counts, replicate_intervals
 from gdde_infer.models.outbreak.twin.renewal import expected_counts
-from gdde_infer.sampling.findings import Finding
-from gdde_infer.sampling.priors import PriorCheck, against_priors, prior_findings
+from gdde_infer.sampling.priors import PriorCheck, against_priors
 from gdde_infer.settings.priors import Prior
 
 DRAWS = 500
-# Modellers often know these from elsewhere, and do not expect the counts to add to that.
-_BACKGROUND = ("phi", "walk_sd", "weekday_sd", "tau_R", "j_R", "immune")
 
 
 def sample_priors(analysis: Analysis, rng: np.random.Generator, size: int) -> dict[str, Array]:
@@ -64,8 +59,3 @@ def prior_check(analysis: Analysis, rng: np.random.Generator, predict: bool = Tr
         statistics["mean serial interval"] = (pairs.midpoint.mean(), means)
     remedy = "Check the population and the units, and widen the priors."
     return against_priors(values, predictions, statistics, remedy)
-
-
-def identification(analysis: Analysis, values: Mapping[str, Array]) -> Iterator[Finding]:
-    advice = "More serial intervals help with periods and shapes."
-    return prior_findings(analysis.priors, values, SHAPES, _BACKGROUND, advice)

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from gdde_infer.delays import erlang_shape
+from gdde_infer.engines.interface import Program
 from gdde_infer.engines.library import Line, shipped_checksum, words
 from gdde_infer.engines.outline import without_text
-from gdde_infer.engines.program import Program
 from gdde_infer.engines.templates import render
 from gdde_infer.errors import InputError
 from gdde_infer.models.outbreak.analysis import Analysis

@@ -1,7 +1,5 @@
 """Plots of the data against what the model predicts."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
@@ -14,35 +12,18 @@ from gdde_infer.report.axes import band, finish, on_time_axis, time_axis
 from gdde_infer.report.draws import quantiles, thinned
 
 
-@dataclass(frozen=True)
 class Periods:
     """How counts over these periods are drawn. Where lengths differ, they are shown per day."""
 
-    analysis: Analysis
-    counts: Counts
-
-    @property
-    def prevalence(self) -> bool:
-        return self.analysis.model.event == "prevalence"
-
-    @property
-    def uneven(self) -> bool:
-        return not self.prevalence and float(np.ptp(self.counts.end - self.counts.start)) > 1e-6
-
-    @property
-    def divisor(self) -> Array:
-        return self.counts.end - self.counts.start if self.uneven else np.ones(len(self.counts))
-
-    @property
-    def times(self) -> Array:
-        return self.counts.end if self.prevalence else (self.counts.start + self.counts.end) / 2
-
-    @property
-    def label(self) -> str:
-        if self.prevalence:
-            return "Current cases (people)"
-        length = 1 if self.uneven else round(float(self.counts.end[0] - self.counts.start[0]), 6)
-        return "Cases per " + {1.0: "day", 7.0: "week"}.get(length, f"{length:.3g} days")
+    def __init__(self, analysis: Analysis, counts: Counts) -> None:
+        self.analysis, self.counts, lengths = analysis, counts, counts.end - counts.start
+        self.prevalence = analysis.model.event == "prevalence"
+        self.uneven = not self.prevalence and float(np.ptp(lengths)) > 1e-6
+        self.divisor = lengths if self.uneven else np.ones(len(counts))
+        self.times = counts.end if self.prevalence else (counts.start + counts.end) / 2
+        length = 1 if self.uneven else round(float(lengths[0]), 6)
+        period = {1.0: "day", 7.0: "week"}.get(length, f"{length:.3g} days")
+        self.label = "Current cases (people)" if self.prevalence else f"Cases per {period}"
 
     def curve(self, values: Array, part: slice = slice(None)) -> tuple[Array, Array]:
         """Points for rows of `values` over `part`: level across each period if lengths differ."""

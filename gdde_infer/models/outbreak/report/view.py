@@ -3,14 +3,18 @@
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.report import course_plots, data_plots
 from gdde_infer.models.outbreak.report.assumptions import assumptions, data_in_words
 from gdde_infer.models.outbreak.report.data_plots import Periods, unobserved
-from gdde_infer.models.outbreak.report.figures import outbreak_figures
 from gdde_infer.models.outbreak.report.names import OUTBREAK_NAMES
 from gdde_infer.models.outbreak.report.words import estimates_in_words
+from gdde_infer.report import posterior_plots, style
+from gdde_infer.report.axes import panel
 from gdde_infer.report.draws import pooled
+from gdde_infer.report.style import COLUMN
 from gdde_infer.report.tables import MOST_ROWS, Rows
 from gdde_infer.report.view import MOST_PAIRED, View
 from gdde_infer.runs.run import SavedRun
@@ -26,7 +30,7 @@ class RunView(View):
             "narrow."
         )
     } | View.hedges
-    figures, statements = outbreak_figures, estimates_in_words
+    statements = estimates_in_words
 
     def __init__(self, run: SavedRun, analysis: Analysis) -> None:
         super().__init__(run, analysis)
@@ -46,6 +50,20 @@ class RunView(View):
         wanted = ["R0", "tau", "j", "tau_E", *added, "step_1", "j_E", "eps", *rate, *free]
         chosen = [row for row in dict.fromkeys(wanted) if row in self.varying][:MOST_PAIRED]
         return [row for row in self.varying if row in chosen]
+
+    def figures(self) -> dict[str, Figure]:
+        run, analysis = self.run, self.analysis
+        found, counts = {"main": _main(self)}, analysis.counts
+        if counts is not None:
+            if (r_t := pooled(run, "posterior", "R_t")) is not None:
+                found["reproduction"] = course_plots.reproduction(run, analysis, counts, r_t)
+            if (effects := pooled(run, "posterior", "weekday")) is not None:
+                found["weekday"] = course_plots.weekdays(self, effects)
+            if (ahead := pooled(run, "predictions", "cases")) is not None:
+                found["forecast"] = course_plots.forecast(run, analysis, counts, ahead)
+        if "prior_predictive" in run.groups:
+            found["prior_predictive"] = _prior_predictive(run, analysis)
+        return found
 
     def assumptions(self) -> list[str]:
         return list(assumptions(self.analysis))
@@ -87,3 +105,39 @@ class RunView(View):
         first = "Period starting" if shown.columns[0] == "date" else "Period ending (day)"
         header = [first, "Median count", "2.5%", "25%", "75%", "97.5%"]
         return Rows(header, rows, left_out=len(self.run.forecast) - len(shown))
+
+
+def _main(view: View) -> Figure:
+    """The figure of Cassidy et al.: the posterior, beside its fit to each kind of data."""
+    run, analysis = view.run, view.analysis
+    rows, counts, pairs = view.paired, analysis.counts, analysis.pairs
+    figure = style.new_figure(COLUMN * (1 + bool(rows)), 5.1, arrange=False)
+    letters = iter("ABC")
+    if rows:
+        posterior_plots.draw_pairs(figure, view, f"{next(letters)}   Posterior")
+    top, height = 0.0, 2.55 if counts is not None and pairs is not None else 4.85
+    expected = pooled(run, "posterior", "expected_cases")
+    cases = pooled(run, "posterior_predictive", "cases")
+    if counts is not None and expected is not None and cases is not None:
+        axes, periods = panel(figure, bool(rows), top, height), data_plots.Periods(analysis, counts)
+        data_plots.draw_counts(axes, periods, expected, cases, f"{next(letters)}   Case counts")
+        top = height
+    intervals = pooled(run, "posterior_predictive", "serial_intervals")
+    if pairs is not None and intervals is not None:
+        axes, title = panel(figure, bool(rows), top, height), f"{next(letters)}   Serial intervals"
+        data_plots.draw_survival(axes, pairs.midpoint, intervals, "prediction", title)
+    return figure
+
+
+def _prior_predictive(run: SavedRun, analysis: Analysis) -> Figure:
+    cases = pooled(run, "prior_predictive", "cases")
+    intervals = pooled(run, "prior_predictive", "serial_intervals")
+    columns = (cases is not None) + (intervals is not None)
+    figure = style.new_figure(COLUMN * columns, 3.0, arrange=False)
+    if analysis.counts is not None and cases is not None:
+        axes, periods = panel(figure, height=3.0), data_plots.Periods(analysis, analysis.counts)
+        data_plots.draw_prior_counts(axes, periods, cases, "Counts from the priors")
+    if analysis.pairs is not None and intervals is not None:
+        axes, title = panel(figure, columns - 1, height=3.0), "Serial intervals from the priors"
+        data_plots.draw_survival(axes, analysis.pairs.midpoint, intervals, "of prior", title)
+    return figure

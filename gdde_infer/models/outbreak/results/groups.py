@@ -1,46 +1,38 @@
-"""Lays out an epidemic fit's draws as the groups that ArviZ expects."""
+"""All that follows from an outbreak's draws, laid out as the groups that ArviZ expects."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from gdde_infer.arrays import Array
+from gdde_infer.engines.interface import StanModel
 from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.checks.findings import outbreak_findings
 from gdde_infer.models.outbreak.program.resolution import all_periods
 from gdde_infer.models.outbreak.results import course
-from gdde_infer.models.outbreak.results.estimates import as_fitted, derived
+from gdde_infer.models.outbreak.results.estimates import as_fitted, derived, parameters
 from gdde_infer.models.outbreak.twin.noise import random_counts, replicate_intervals
 from gdde_infer.models.outbreak.twin.renewal import Grid
+from gdde_infer.models.problem import Outputs, Results
 from gdde_infer.runs.groups import dataset
 from gdde_infer.sampling.priors import PriorCheck
+from gdde_infer.sampling.summary import rows_of, summarise
 
 WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
 _LOG_LIK = {"cases": "log_lik_cases", "serial_intervals": "log_lik_intervals"}
 _INTERNAL = ("generation_lag", "walk_scale", "expected", "infections", "interval_terms")
 
 
-@dataclass(frozen=True)
-class Consequences:
-    """Everything that follows from the draws, each with one row for a draw."""
-
-    estimates: dict[str, Array]  # what the summary shows
-    curves: dict[str, Array]  # the rest of the posterior
-    replicates: dict[str, Array]
-    predictions: dict[str, Array]
-    log_lik: dict[str, Array]
-    forecast: pd.DataFrame | None
-
-
-def consequences(
+def outbreak_results(
     analysis: Analysis,
     grid: Grid | None,
-    values: Mapping[str, Array],
-    outputs: Mapping[str, Array],
+    prior: PriorCheck,
+    stan: StanModel,
+    outputs: Outputs,
     rng: np.random.Generator,
-) -> Consequences:
+) -> Results:
+    values, chains = parameters(analysis, outputs), analysis.settings.sampler.chains
     model, counts, fitted = analysis.model, analysis.counts, as_fitted(analysis, values)
     # Whatever else an edited template computes is kept too.
     known = {*_INTERNAL, *_LOG_LIK.values(), *values}
@@ -68,13 +60,26 @@ def consequences(
                 forecast = course.forecast_table(analysis, periods, *predictions.values())
     if analysis.pairs is not None:
         replicates["serial_intervals"] = replicate_intervals(rng, fitted, analysis.pairs)
-    log_lik = {name: outputs[_LOG_LIK[name]] for name in replicates}
-    return Consequences(estimates, curves, replicates, predictions, log_lik, forecast)
+    summary = summarise(estimates, chains)
+    # The rows that vary or ought to, so that a stuck chain is not taken for a fixed value.
+    moving = rows_of(summary, [name.removesuffix("_raw") for name in stan.parameter_names])
+    # These two are not continuous in the parameters, so their diagnostics can mislead.
+    smooth = ~summary.index.isin(["doubling_time", "peak_time"])
+    judged = summary[moving | smooth & (summary["sd"] > 1e-9 * summary["mean"].abs())]
+    draws = {
+        "posterior": estimates | curves,
+        "posterior_predictive": replicates,
+        "predictions": predictions,
+        "log_likelihood": {name: outputs[_LOG_LIK[name]] for name in replicates},
+        "prior": prior.parameters | derived(as_fitted(analysis, prior.parameters)),
+        "prior_predictive": prior.predictions,
+    }
+    findings = list(outbreak_findings(analysis, grid, draws["posterior"], replicates))
+    record = {"analysis": analysis.to_dict()}
+    return Results(summary, judged, _labelled(analysis, draws), record, findings, forecast)
 
 
-def epidemic_groups(
-    analysis: Analysis, found: Consequences, prior: PriorCheck, chains: int
-) -> dict[str, xr.Dataset]:
+def _labelled(analysis: Analysis, draws: Mapping[str, Outputs]) -> dict[str, xr.Dataset]:
     """Coordinates are days from time zero: a period's end, a day's middle, a change's time."""
     counts, pairs = analysis.counts, analysis.pairs
     axes = {
@@ -91,16 +96,12 @@ def epidemic_groups(
         axes |= dict.fromkeys(series, past) | {"R_t": xr.Variable("day", _days(analysis))}
         counted["cases"] = past[counts.observed]
         observed["cases"] = xr.DataArray(counts.value, {"period": past})
-    prior_values = prior.parameters | derived(as_fitted(analysis, prior.parameters))
-    groups = {
-        "posterior": dataset(found.estimates | found.curves, chains, axes),
-        "posterior_predictive": dataset(found.replicates, chains, axes),
-        "predictions": dataset(found.predictions, chains, ahead),
-        "log_likelihood": dataset(found.log_lik, chains, axes | counted),
-        "prior": dataset(prior_values, 1, axes),
-        "prior_predictive": dataset(prior.predictions, 1, axes),
-        "observed_data": xr.Dataset(observed),
-    }
+    own = {"predictions": ahead, "log_likelihood": counted}
+    groups = {}
+    for name, part in draws.items():
+        chains = 1 if name.startswith("prior") else analysis.settings.sampler.chains
+        groups[name] = dataset(part, chains, axes | own.get(name, {}))
+    groups["observed_data"] = xr.Dataset(observed)
     return {name: group for name, group in groups.items() if group.data_vars}
 
 

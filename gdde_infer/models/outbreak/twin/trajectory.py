@@ -43,9 +43,6 @@ class Trajectory:
         gained = special.expit(self._first_odds + rise) * -np.expm1(-rise)
         return (self._at_risk - self._seed) * gained
 
-    def infectious(self, times: ArrayLike) -> Array:
-        return self._infectious(times, ())
-
     def reported(self, times: ArrayLike) -> Array:
         """What is counted, before the reporting fraction and the weekday effect.
 
@@ -53,7 +50,7 @@ class Trajectory:
         """
         report = ("report",) if self.model.reporting_delay else ()
         if self.model.event == "prevalence":
-            return self._infectious(times, report)
+            return self.infectious(times, report)
         if self.model.event == "onset" and self.model.latent:
             return np.maximum(self._passed(times, ("latent", *report)), 0)
         if report:
@@ -65,7 +62,7 @@ class Trajectory:
             return self._at_risk * special.expit(self._first_odds + self.solution(times))
         return self.solution.delayed(times, self._paths[path])
 
-    def _infectious(self, times: ArrayLike, then: tuple[str, ...]) -> Array:
+    def infectious(self, times: ArrayLike, then: tuple[str, ...] = ()) -> Array:
         onset = ("latent",) if self.model.latent else ()
         recovered = self._passed(times, (*onset, "infectious", *then))
         return np.maximum(self._passed(times, (*onset, *then)) - recovered, 0)

@@ -7,8 +7,8 @@ from scipy import special, stats
 
 from gdde_infer.delays import stage_rates
 from gdde_infer.engines.choice import load_model
+from gdde_infer.engines.interface import Program
 from gdde_infer.engines.library import STAN_FOLDER, called_functions
-from gdde_infer.engines.program import Program
 from gdde_infer.models.outbreak.twin import generation
 from gdde_infer.models.outbreak.twin.cells import CellTable, cell_table
 from gdde_infer.models.outbreak.twin.renewal import convolve, renewal

@@ -1,4 +1,4 @@
-"""Predictive checks: do data simulated from the model look like the data that were seen?"""
+"""What a fit shows of its model: above all, whether its replicates look like the data."""
 
 from collections.abc import Iterator, Mapping
 
@@ -6,9 +6,36 @@ import numpy as np
 
 from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.keys.parameters import SHAPES
+from gdde_infer.models.outbreak.twin.renewal import Grid
 from gdde_infer.notes import listed
 from gdde_infer.sampling.findings import Finding
-from gdde_infer.sampling.priors import RARE
+from gdde_infer.sampling.priors import RARE, prior_findings
+
+# Modellers often know these from elsewhere, and do not expect the counts to add to that.
+_BACKGROUND = ("phi", "walk_sd", "weekday_sd", "tau_R", "j_R", "immune")
+
+
+def outbreak_findings(
+    analysis: Analysis,
+    grid: Grid | None,
+    draws: Mapping[str, Array],
+    replicates: Mapping[str, Array],
+) -> Iterator[Finding]:
+    if analysis.counts is not None:
+        yield from count_conflicts(analysis, draws, draws["expected_cases"], replicates["cases"])
+    if analysis.pairs is not None:
+        yield from interval_conflicts(analysis, replicates["serial_intervals"])
+    advice = "More serial intervals help with periods and shapes."
+    yield from prior_findings(analysis.priors, draws, SHAPES, _BACKGROUND, advice)
+    peaks = draws.get("peak_time")
+    if grid and peaks is not None and (rising := np.mean(peaks >= grid.horizon)) > 0.025:
+        problem = (
+            f"In {rising:.0%} of draws infections are at their highest when the forecast ends, "
+            "so peak_time is only a lower bound there."
+        )
+        yield Finding("note", "peak", problem, "Raise forecast.days.")
+    yield from (Finding(n.level, "input", n.text) for n in analysis.notes if n.level == "warning")
 
 
 def count_conflicts(
