@@ -33,7 +33,7 @@ def write_calibration(calibration: Calibration, folder: Path) -> None:
         ranked=ranked,
         usual=[usual_coverage(max(ranked, 1), nominal) for nominal in (0.5, 0.95)],
         picture=_saved(figures.rank_ecdfs(calibration) if len(table) else None, folder, "ranks"),
-        trouble=trouble.astype(object).fillna("").to_dict("records"),
+        trouble=trouble.astype(object).where(trouble.notna(), "").to_dict("records"),
     )
     (folder / "calibration.html").write_text(page, "utf-8")
 

@@ -1,6 +1,5 @@
 """Draws as the groups that ArviZ expects, in memory and in a netCDF file."""
 
-import io
 import tempfile
 import warnings
 from collections.abc import Mapping
@@ -32,9 +31,8 @@ def dataset(
 
 
 def as_netcdf(groups: Mapping[str, xr.Dataset]) -> memoryview:
-    buffer = io.BytesIO()  # HDF5 does not survive a full disk gracefully
-    xr.DataTree.from_dict(dict(groups)).to_netcdf(buffer, engine="h5netcdf")
-    return buffer.getbuffer()
+    """In memory, since HDF5 does not survive a full disk gracefully."""
+    return xr.DataTree.from_dict(dict(groups)).to_netcdf(engine="h5netcdf")
 
 
 def read_groups(path: Path) -> dict[str, xr.Dataset]:

@@ -51,23 +51,23 @@ def sample(
         max_treedepth=settings.max_treedepth or (6 if size <= SMALL else 8),
     )
 
-    def run(title: str, plan: Sampling) -> Draws:
+    def run(title: str, plan: Sampling) -> tuple[Draws, float]:
         with ThreadPoolExecutor(1) as thread:  # ended before we go on, lest two threads import
             thread.submit(meanwhile)
-            return model.sample(plan, title if progress else None)
+            return model.sample(plan, title if progress else None), time.perf_counter()
 
     if size > SMALL and plan.warmup < 150:  # a longer warm-up learns the metric itself
         for depth in (6, 7):
             length = max(100, 400 // settings.chains)
             pilot = replace(plan, warmup=60, draws=length, max_treedepth=depth)
-            plan = _learn(plan, run("Pilot chain", pilot), model)
+            plan = _learn(plan, run("Pilot chain", pilot)[0], model)
 
     attempts: list[dict[str, Any]] = []
     thin = 1
     while True:
         title = "Refit, chain" if attempts else "Chain"
-        draws = _thinned(run(title, replace(plan, draws=plan.draws * thin)), thin)
-        finished = time.perf_counter()
+        draws, finished = run(title, replace(plan, draws=plan.draws * thin))
+        draws = _thinned(draws, thin)
         divergences = int(draws.stats["diverging"].sum())
         deep = np.mean(draws.stats["tree_depth"] >= plan.max_treedepth) > 0.01
         cut_short = deep and not attempts and settings.max_treedepth is None
