@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import logsumexp, softmax
+from scipy.special import logsumexp, ndtri, softmax
 
 from gdde_infer.arrays import Array
 
@@ -24,13 +24,17 @@ def load_arviz() -> Any:
 def convergence(draws: ArrayLike) -> tuple[float, float, float]:
     """Bulk ESS, tail ESS and R-hat of (chains, draws); NaN if constant, not finite or too few."""
     x, arviz = np.atleast_2d(np.asarray(draws, dtype=float)), load_arviz()
-    half = x.shape[1] // 2
-    chains = x if len(x) > 1 else np.vstack([x[0, :half], x[0, half : 2 * half]])  # R-hat needs two
-    if chains.shape[1] < 4 or not np.isfinite(x).all() or x.min() == x.max():
+    if x.shape[1] < 4 or not np.isfinite(x).all() or x.min() == x.max():
         return np.nan, np.nan, np.nan
     with np.errstate(divide="ignore", invalid="ignore"):  # stuck chains give an infinite R-hat
-        bulk, tail = arviz.ess(x, method="bulk"), arviz.ess(x, method="tail", prob=(0.05, 0.95))
-        return float(bulk), float(tail), float(arviz.rhat(chains))
+        bulk, tail = float(arviz.ess(x)), float(arviz.ess(x, method="tail", prob=(0.05, 0.95)))
+        if len(x) > 1:
+            return bulk, tail, float(arviz.rhat(x))
+        # ArviZ refuses one chain, so its halves and their folds are given as normal scores.
+        halves = np.vstack([x[0, : x.size // 2], x[0, -(x.size // 2) :]])
+        ranks = (arviz.compute_ranks(y.ravel()) for y in (halves, abs(halves - np.median(halves))))
+        scores = (ndtri((r - 0.375) / (r.size + 0.25)).reshape(2, -1) for r in ranks)
+        return bulk, tail, float(max(arviz.rhat(z, method="identity") for z in scores))
 
 
 def bfmi(energy: Array) -> Array:

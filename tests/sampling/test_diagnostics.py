@@ -92,3 +92,11 @@ def test_convergence_is_what_a_user_gets_from_arviz(rng, chains):
     x = signal.lfilter([1], [1, -0.7], rng.exponential(size=(chains, 501)))
     tail = arviz.ess(x, method="tail", prob=(0.05, 0.95))
     assert_allclose(diagnostics.convergence(x), [arviz.ess(x), tail, arviz.rhat(x)], rtol=1e-9)
+
+
+def test_one_chain_is_judged_by_its_halves(rng):
+    """The between-half variance of z + shift is shift^2 / 2, and ranks barely change a normal."""
+    z = rng.normal(size=200_000)
+    shifted, spread = (np.r_[z[:100_000], y[100_000:]] for y in (z + 0.4, 3 * z))
+    assert_allclose(diagnostics.convergence([shifted])[2], np.sqrt(1 + 0.4**2 / 2), atol=3e-3)
+    assert diagnostics.convergence([spread])[2] > 1.1

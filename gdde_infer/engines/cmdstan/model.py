@@ -92,13 +92,15 @@ class CmdStanModel(StanModel):
 
     def bend(self, peak: Point, axes: Array) -> Array:
         """cmdstanpy cannot visit a given position, but single leapfrog steps go to random ones."""
-        size = len(axes)
-        for step in (0.3, 1e-2, 1e-4):  # until the steps are short enough to be accepted
-            walk = Sampling([peak.values], 60 + 3 * size, 0, axes @ axes.T, step, max_treedepth=1)
-            [found] = self._each([partial(self._chains, walk, [0])])
-            moves = np.linalg.solve(axes, np.diff(found.positions[0], axis=0).T).T
-            if moves.any(axis=1).mean() > 0.7:
-                return -2 * np.linalg.lstsq(moves, np.diff(found.gradients[0], axis=0))[0]
+        size, n = len(axes), 3 + len(axes) // 3
+        for reach in (1, 0.03, 3e-4):  # in axes; shorter, until the steps are accepted
+            walk = Sampling(
+                [peak.values] * 10, n, 0, axes @ axes.T, reach / n**0.5, max_treedepth=1
+            )
+            [found] = self._each([partial(self._chains, walk, range(10))])
+            moves = np.linalg.solve(axes, np.vstack(found.positions - peak.position).T).T
+            if np.mean(np.abs(moves).max(axis=1) > 1e-3 * reach) > 0.7:
+                return -2 * np.linalg.lstsq(moves, np.vstack(found.gradients - peak.gradient))[0]
         return np.full((size, size), np.nan)
 
     def near(
