@@ -57,8 +57,9 @@ def _cost(engine: str, program: Program, data: Values, mode: Values) -> tuple[fl
     # Tiny steps never turn back, so two depths differ by gradients alone.
     plan = Sampling([mode], draws=4, warmup=0, step_size=1e-7, max_treedepth=10)
     with ThreadPoolExecutor(1) as thread:
-        running = thread.submit(model.sample, plan)
-        while wait([running], 0.01).not_done:
+        # An embedded model must stay on the thread that loaded it, and has no process to watch.
+        running = [thread.submit(model.sample, plan)] if engine == "cmdstan" else []
+        while wait(running, 0.01).not_done:
             with suppress(psutil.Error):
                 chains = [p for p in process.children() if "method=sample" in p.cmdline()]
                 sizes += [chain.memory_info().rss for chain in chains]
