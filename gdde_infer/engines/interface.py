@@ -19,9 +19,7 @@ from gdde_infer.arrays import Array
 from gdde_infer.errors import EngineError
 from gdde_infer.notes import Notes
 
-_PLACE = re.compile(
-    r"'[^'\n]*', line (\d+), column \d+(?: to (?:line \d+, )?column \d+)?",
-)
+_PLACE = re.compile(r"'[^'\n]*', line (\d+), column \d+(?: to (?:line \d+, )?column \d+)?")
 # stanc quotes the program between rules, numbered by the generated lines.
 _EXCERPT = re.compile(r"^ *-{20,}\n.*?^ *-{20,}\n+", re.MULTILINE | re.DOTALL)
 

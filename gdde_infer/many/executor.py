@@ -108,7 +108,11 @@ def _on_dask(workers: int | None, address: str) -> Iterator[Backend]:
 
     def remote(*call: Any) -> Any:
         # Dask's own executor holds on to results, and would redo them if their worker died.
-        return client.submit(_run_in_pool, run, *call, pure=False).result()
+        try:
+            future = client.submit(_run_in_pool, run, *call, pure=False)
+        except TypeError as error:  # Dask's message omits what would not pickle
+            raise error.__cause__ or error from None
+        return future.result()
 
     threads = futures.ThreadPoolExecutor(sys.maxsize)  # one for each task under way
     try:

@@ -1,4 +1,4 @@
-"""An analysis packed to be fitted on another machine, and the progress of many such fits."""
+"""An analysis packed to be fitted on another machine."""
 
 import json
 import tempfile

@@ -42,12 +42,12 @@ def test_each_failure_is_its_tasks_alone(where, tmp_path):
         assert os.environ["OPENBLAS_NUM_THREADS"] == "1"
         return n * n
 
-    tasks = [(n, n) for n in range(12)]
+    tasks = [(n, n) for n in range(12)] + [("odd", threading.Lock())]
     pairs = list(run_tasks(task, tasks, **where))
     results = dict(pairs)
-    assert len(pairs) == 12
+    assert len(pairs) == 13
     assert results.pop(1) == "no cases"
-    for key, words in {2: "ZeroDivision", 3: "SIGKILL", 4: "pickle"}.items():
+    for key, words in {2: "ZeroDivision", 3: "SIGKILL", 4: "pickle", "odd": "pickle"}.items():
         failure = results.pop(key)
         assert isinstance(failure, Failure)
         assert words in failure
