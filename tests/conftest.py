@@ -16,6 +16,7 @@ from gdde_infer.engines.cmdstan.installation import find_cmdstan
 from gdde_infer.engines.interface import Program
 from gdde_infer.errors import EngineError
 from gdde_infer.models.kinds import load_analysis
+from gdde_infer.runs.groups import to_arviz
 
 pytest_plugins = ["tests.example_runs"]
 
@@ -23,7 +24,10 @@ ROOT = Path(__file__).parent.parent
 NO_CMDSTAN = str(ROOT / "no-cmdstan-in-this-test")
 
 
-def pytest_configure():
+def pytest_configure(config):
+    if hasattr(config, "workerinput"):
+        # ArviZ 0.23 stamps a file in the home folder on import, and fails if two workers race.
+        to_arviz({})
     os.environ.setdefault("GDDE_CACHE_DIR", str(ROOT / ".gdde_cache"))
     # Kept in the environment for pytest-xdist's workers, which start with CMDSTAN hidden.
     if "GDDE_TEST_CMDSTAN" not in os.environ:
