@@ -73,9 +73,8 @@ class Folder(NamedTuple):
                 recover(target)
                 with _locked(target.parent):
                     was_ours = self._marks(target)
-                    work = (
-                        target if target.exists() else target.parent
-                    ) / f".gdde-{uuid.uuid4().hex}"
+                    home = target if target.exists() else target.parent
+                    work = home / f".gdde-{uuid.uuid4().hex}"
                     stack.callback(_discard, work)
                     (new := work / "new").mkdir(parents=True)
                     stack.enter_context(_locked(work))  # tells `recover` that we are alive

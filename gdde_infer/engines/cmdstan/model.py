@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import cmdstanpy
 import numpy as np
@@ -43,7 +43,8 @@ class CmdStanModel(StanModel):
         if odd := [name for name, kind in declared.items() if kind["type"] != "real"]:
             raise EngineError(f"{odd[0]} is complex or a tuple. Declare its parts as parameters.")
         self.version, self.parameter_names = installation.version, tuple(declared)
-        self._model: Any = cmdstanpy.CmdStanModel(exe_file=built)
+        self._model = cast(Any, cmdstanpy.CmdStanModel(exe_file=built))
+        self._model.exe_info = cache(self._model.exe_info)  # or each call starts a second process
 
     def sample(self, sampling: Sampling, label: str | None = None) -> Draws:
         with chain_bars(label) as shown:

@@ -32,6 +32,19 @@ def test_auto_takes_cmdstan(program):
     assert choose_engine("auto", program) == ("cmdstan", [])
 
 
+def test_a_call_starts_the_program_once(model, monkeypatch):
+    model.evaluate([START])
+    commands, start = [], subprocess.Popen.__init__
+
+    def counted(self, args, *rest, **options):
+        commands.append(args)
+        start(self, args, *rest, **options)
+
+    monkeypatch.setattr(subprocess.Popen, "__init__", counted)
+    model.evaluate([START] * 3)
+    assert sum(".build" in command[0] for command in commands) == 1
+
+
 def test_sampling_equals_cmdstanpys_own(model, program, data):
     ours = model.sample(Sampling([START] * 2, draws=30, warmup=200))
     theirs = cmdstanpy.CmdStanModel(exe_file=executable(find_cmdstan(), program)).sample(
