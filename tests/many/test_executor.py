@@ -105,22 +105,25 @@ def test_tasks_of_a_killed_dask_worker_are_run_again(cluster, tmp_path, wait_unt
         return -n
 
     def kill_midway():
-        def held():
-            return [file for file in tmp_path.glob("*.*") if int(file.suffix[1:]) >= 4]
+        def only_two_held():
+            """A result that is still on the worker would be lost with it, and rightly redone."""
+            away = {int(file.suffix[1:]) for file in tmp_path.glob("*.*")} - {n for n, _ in results}
+            return len(away) == 2 and min(away) >= 4
 
         try:
-            wait_until(lambda: len(held()) == 2)
+            wait_until(only_two_held)
             orphans = psutil.Process(cluster.workers[0].pid).children()
             cluster.kill_worker()
             all_ended(orphans)
         finally:
             (tmp_path / "go").touch()
 
-    killer = threading.Thread(target=kill_midway)
+    results, killer = [], threading.Thread(target=kill_midway)
     killer.start()
-    results = sorted(run_tasks(task, enumerate(range(12)), scheduler=cluster.address))
+    for result in run_tasks(task, enumerate(range(12)), scheduler=cluster.address):
+        results.append(result)
     killer.join()
-    assert results == [(n, -n) for n in range(12)]
+    assert sorted(results) == [(n, -n) for n in range(12)]
     assert len(list(tmp_path.glob("*.*"))) == 13
 
 
