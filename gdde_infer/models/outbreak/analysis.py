@@ -17,7 +17,9 @@ from gdde_infer.notes import Note, counted
 from gdde_infer.settings.priors import Prior
 from gdde_infer.tables.clock import Clock
 
-FORMAT = 2  # 1 has no censored counts, and is still written where there are none
+# The oldest format that can hold an analysis is written. 2 adds censored counts; 3 adds chance,
+# infection before onset, and pairs from the outbreak.
+FORMAT = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,14 +41,27 @@ class Analysis:
     excluded_pairs: int = 0
     templates: Path | None = None
 
+    @property
+    def pair_source(self) -> str | None:
+        """As the settings give it; None where they do not say, or there are no pairs."""
+        options = self.settings.serial_intervals
+        return options.source if options and self.pairs is not None else None
+
     def to_dict(self) -> dict[str, Any]:
         """The whole analysis in JSON's types. A missing count or an open bound is None."""
         saved = {key.name: _plain(getattr(self, key.name)) for key in fields(self)}
         censored = self.counts is not None and self.counts.censored.any()
         if self.counts is not None and not censored:
             del saved["counts"]["low"], saved["counts"]["high"]
+        if not self.model.stochastic:
+            del saved["model"]["stochastic"]
+        for name in ("offset", "exposure") if self.pairs is not None else ():
+            if saved["pairs"][name] is None:
+                del saved["pairs"][name]
+        newest = self.model.stochastic or self.model.presymptomatic or self.pair_source
+        newest = newest or "offset" in (saved["pairs"] or ())
         return {
-            "format": FORMAT if censored else 1,
+            "format": FORMAT if newest else 2 if censored else 1,
             "time_zero": saved.pop("clock")["zero"],
             **saved,
         }

@@ -8,20 +8,23 @@ from typing import Any, TypeVar
 from gdde_infer.errors import InputError
 from gdde_infer.models.outbreak.keys import limits
 from gdde_infer.models.outbreak.keys.sections import Settings
-from gdde_infer.models.outbreak.twin.model import Model
+from gdde_infer.models.outbreak.twin.model import Model, infectious_days
 from gdde_infer.notes import Notes, did_you_mean, listed, number_text, quoted
 from gdde_infer.settings.priors import OPEN_SHAPE, Prior, parse_priors, truncated
 
 Value = TypeVar("Value")
 
-SHAPES = ("j", "j_E", "j_R")
+SHAPES = ("j", "j_E", "j_O", "j_R")
+STAGED = ("j", "j_E", "j_R")  # the parts of an incubation period can have shapes below 1
 SHAPE_RANGE = (0.1, 300.0)
-FRACTIONS = ("eps", "reporting", "immune")
+FRACTIONS = ("eps", "reporting", "immune", "latent_share")
 DEFAULTS = {
     "step": "lognormal(0, 1)",
     "walk_sd": "normal(0, 0.3)",
     "weekday_sd": "normal(0, 0.3)",
     "phi": "lognormal(2, 1)",
+    "latent_share": "beta(2, 2)",
+    "alpha": "lognormal(0, 1)",
 }
 SUGGESTIONS = {
     "R0": "lognormal(0.7, 0.5)",
@@ -30,6 +33,8 @@ SUGGESTIONS = {
     "eps": "lognormal(-7, 2)",
     "tau_E": "lognormal(1.6, 0.5)",
     "j_E": OPEN_SHAPE,
+    "tau_O": "lognormal(1.6, 0.5)",
+    "j_O": OPEN_SHAPE,
     "tau_R": "lognormal(1, 0.5)",
     "j_R": OPEN_SHAPE,
 }
@@ -50,7 +55,7 @@ def resolve_priors(
     names = _used(model, given, counted)
     missing = [name for name in names if name not in given and name in SUGGESTIONS]
     if missing:
-        whole = SHAPES if settings.model.method == "erlang" else ()
+        whole = STAGED if settings.model.method == "erlang" else ()
         lines = "".join(
             f"\n  {name} = 4" if name in whole else f'\n  {name} = "{SUGGESTIONS[name]}"'
             for name in missing
@@ -65,11 +70,13 @@ def resolve_priors(
             default = DEFAULTS["step" if _STEP.fullmatch(name) else name]
             notes.say(f"priors.{name} is not set, so it is {default}.")
             given |= parse_priors({name: default})
-        if name in SHAPES and settings.model.method in ("smoothed", "fixed"):
+        if name in STAGED and settings.model.method in ("smoothed", "fixed"):
             given[name] = _within_stages(name, given[name], settings.model.method, notes)
         priors[name] = _within_range(name, given[name], notes)
-        if name in SHAPES:
+        if name in STAGED:
             _check_stages(name, priors[name], settings.model.method, notes)
+    if model.presymptomatic and settings.model.method != "exact":
+        notes.say(f'Method "{settings.model.method}" leaves the incubation period a true gamma.')
     least = [priors.get(name, 0.0) for name in ("eps", "immune")]
     if sum(x.lower if isinstance(x, Prior) else x for x in least) > 1:
         raise InputError("priors: eps and immune add up to more than everyone. Lower one of them.")
@@ -89,7 +96,7 @@ def resolve_truth(settings: Settings, model: Model, notes: Notes, complete: bool
             raise InputError(f"simulate.truth.{name} must be {kind}.")
         if not isinstance(value, list) and name not in own:
             _check_value(f"simulate.truth.{name}", name, value)
-    truth = _with_both_rates(truth)
+    truth = _with_both_rates(truth, model)
     names = ["beta", *_used(model, {"R0": 0} | truth, counted=True)]
     names += ["weekday"] * model.weekday + ["walk"] * bool(model.walk)
     if complete:
@@ -115,7 +122,7 @@ def resolve_truth(settings: Settings, model: Model, notes: Notes, complete: bool
 
 
 def _used(model: Model, given: Mapping[str, object], counted: bool) -> list[str]:
-    delays = ["tau", "j"] + ["tau_E", "j_E"] * model.latent
+    delays = model.periods
     if not counted:
         return delays
     return [
@@ -176,6 +183,7 @@ def _check_value(key: str, name: str, value: float) -> None:
     else:
         good, wanted = {
             "eps": (0 < value < 1, "a fraction above 0 and below 1"),
+            "latent_share": (0 < value < 1, "a fraction above 0 and below 1"),
             "reporting": (0 < value <= 1, "a fraction above 0 and at most 1"),
             "immune": (0 <= value < 1, "a fraction from 0 and below 1"),
         }.get(name, (value > 0, "positive"))
@@ -248,14 +256,17 @@ def _check_stages(name: str, prior: Prior | float, method: str, notes: Notes) ->
         )
 
 
-def _with_both_rates(truth: dict[str, Any]) -> dict[str, Any]:
-    if "tau" not in truth or not {"R0", "beta"} & truth.keys():
+def _with_both_rates(truth: dict[str, Any], model: Model) -> dict[str, Any]:
+    needed = model.periods if model.presymptomatic else ["tau"]
+    if not truth.keys() >= {*needed} or not {"R0", "beta"} & truth.keys():
         return truth
-    beta = truth["beta"] if "beta" in truth else truth["R0"] / truth["tau"]
-    r0 = truth.get("R0", beta * truth["tau"])
-    if not math.isclose(r0, beta * truth["tau"], rel_tol=1e-6):
+    days = infectious_days({name: truth[name] for name in needed})
+    beta = truth["beta"] if "beta" in truth else truth["R0"] / days
+    r0 = truth.get("R0", beta * days)
+    if not math.isclose(r0, beta * days, rel_tol=1e-6):
+        product = "beta gives" if model.presymptomatic else "beta * tau ="
         raise InputError(
-            f"simulate.truth: R0 = {r0:g}, but beta * tau = {beta * truth['tau']:g}. "
+            f"simulate.truth: R0 = {r0:g}, but {product} {beta * days:g}. "
             "Give only one of R0 and beta."
         )
     return truth | {"R0": r0, "beta": beta}

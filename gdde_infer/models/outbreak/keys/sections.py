@@ -83,7 +83,8 @@ Method = Literal["exact", "smoothed", "fixed", "erlang"]
 
 
 class ModelSettings(Section):
-    structure: Literal["sir", "seir"] = "sir"
+    structure: Literal["sir", "seir", "sepir"] = "sir"
+    stochastic: bool = False
     method: Method = "exact"
     population: Annotated[float | dict[str, float], BeforeValidator(_population)] | None = None
     time_zero: Moment | None = None
@@ -99,6 +100,11 @@ class ModelSettings(Section):
             raise ValueError(
                 'stage_solver = "ode" needs a method with stages. Set model.method to "smoothed", '
                 '"fixed" or "erlang", or model.stage_solver = "renewal"'
+            )
+        if self.stage_solver == "ode" and (self.stochastic or self.structure == "sepir"):
+            part = "stochastic = true" if self.stochastic else 'structure = "sepir"'
+            raise ValueError(
+                f'stage_solver = "ode" cannot solve {part}. Set model.stage_solver = "renewal"'
             )
         return self
 
@@ -140,6 +146,7 @@ class CasesSettings(SeriesSettings):
 class IntervalSettings(TableSettings):
     expects = staticmethod(vocabulary.known)
 
+    source: Literal["outbreak", "intrinsic"] | None = None
     interval_column: Text | None = None
     infector_column: Text | None = None
     infectee_column: Text | None = None
@@ -172,6 +179,7 @@ class SimulateSettings(Section):
     period: Annotated[Number, Field(ge=0.001, le=366)] = 1.0
     start: Annotated[date, BeforeValidator(to_moment), Field(strict=True)] | None = None
     intervals: Literal["exact", "days"] = "exact"
+    individuals: bool | None = None  # by default, as model.stochastic
 
 
 class Settings(FileSettings):

@@ -67,6 +67,7 @@ def build_model(
         first_weekday=clock.zero.weekday() if isinstance(clock.zero, date) else 0,
         steps=_steps(settings, counts, clock, notes),
         walk=tuple(walk.tolist()) if settings.transmission.random_walk else (),
+        stochastic=settings.model.stochastic,
     )
 
 

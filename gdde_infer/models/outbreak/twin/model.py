@@ -12,17 +12,37 @@ Parameters = Mapping[str, Any]
 """Values by name: numbers for one epidemic, or arrays with a leading axis of draws.
 
 Always `beta`, `tau`, `j`, `eps`. Where the model has the part: `tau_E`, `j_E` (latent period),
+`tau_O`, `j_O`, `latent_share`, `alpha` (infection before onset; see `with_periods`),
 `tau_R`, `j_R` (reporting delay), `reporting`, `immune`, `phi`, `step_1`... (factors on
 transmission), `walk` (the change in log transmission at each of `Model.walk`), and `weekday`
 (seven factors with mean 1, Monday first).
 """
 
 
+def with_periods(values: Parameters) -> dict[str, Any]:
+    """Adds the latent (E) and presymptomatic (P) parts of an incubation period, if there is one.
+
+    They share its rate, so they add up to it exactly.
+    """
+    if "tau_O" not in values:
+        return dict(values)
+    shares = {"E": values["latent_share"], "P": 1 - values["latent_share"]}
+    parts = {f"{n}_{k}": x * values[f"{n}_O"] for k, x in shares.items() for n in ("tau", "j")}
+    return {**values, **parts}
+
+
+def infectious_days(values: Parameters) -> Any:
+    """R0 over beta: the mean time spent infectious, with that before onset weighted by alpha."""
+    if "tau_O" not in values:
+        return values["tau"]
+    return values["tau"] + values["alpha"] * (1 - values["latent_share"]) * values["tau_O"]
+
+
 @dataclass(frozen=True)
 class Model:
     """The structure of an epidemic and of its counts. Times are days from time zero."""
 
-    structure: Literal["sir", "seir"] = "sir"
+    structure: Literal["sir", "seir", "sepir"] = "sir"
     population: float = 1.0
     event: Literal["infection", "onset", "prevalence"] = "infection"
     family: Literal["poisson", "negative_binomial"] = "poisson"
@@ -31,15 +51,28 @@ class Model:
     first_weekday: int = 0  # of the day that starts at time zero; Monday is 0
     steps: tuple[float, ...] = ()
     walk: tuple[float, ...] = ()
+    stochastic: bool = False
 
     @property
     def latent(self) -> bool:
-        return self.structure == "seir"
+        return self.structure != "sir"
+
+    @property
+    def presymptomatic(self) -> bool:
+        return self.structure == "sepir"
+
+    @property
+    def periods(self) -> list[str]:
+        """The parameters of the course of an infection."""
+        before = {"sir": [], "seir": ["tau_E", "j_E"]}
+        return ["tau", "j", *before.get(self.structure, ["tau_O", "j_O", "latent_share", "alpha"])]
 
     @property
     def delays(self) -> dict[str, tuple[str, str]]:
         """The names of the mean and shape of each delay, in the order of events."""
         latent = {"latent": ("tau_E", "j_E")} if self.latent else {}
+        if self.presymptomatic:
+            latent |= {"presymptomatic": ("tau_P", "j_P"), "incubation": ("tau_O", "j_O")}
         report = {"report": ("tau_R", "j_R")} if self.reporting_delay else {}
         return {**latent, "infectious": ("tau", "j"), **report}
 
@@ -47,7 +80,8 @@ class Model:
     def event_delays(self) -> list[str]:
         """The delays that stand between an infection and what is counted."""
         applies = {
-            "latent": self.latent and self.event != "infection",
+            "incubation" if self.presymptomatic else "latent": self.latent
+            and self.event != "infection",
             "report": self.reporting_delay,
             "infectious": self.event == "prevalence",
         }
@@ -135,6 +169,11 @@ class Pairs:
 
     A window of no width is an exact time. Pairs whose second onset fell after `until`
     could not have been seen; it is on the same clock as the windows.
+
+    Adding `offset` to a time gives days from time zero. It is None where the pairs are not dated
+    on the clock of the counts. `exposure` has four rows, on the windows' clock: the earliest and
+    latest that each infector can have been infected, then the same for the infectee. NaN is no
+    bound.
     """
 
     el: Array
@@ -142,6 +181,8 @@ class Pairs:
     sl: Array
     sr: Array
     until: float | None = None
+    offset: float | None = None
+    exposure: Array | None = None
 
     def __len__(self) -> int:
         return len(self.el)
