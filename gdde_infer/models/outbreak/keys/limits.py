@@ -9,3 +9,5 @@ STEPS = 100
 STAGES = 100
 GRID_POINTS = 200_000
 POPULATION = 100_000_000_000
+INFECTIONS = 2_000_000  # in an outbreak simulated person by person
+OUTBREAKS = 1_000  # simulated in search of one that does not die out

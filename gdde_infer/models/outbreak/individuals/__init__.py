@@ -1,0 +1,1 @@
+"""Outbreaks simulated person by person. They test the equations, so share no code with them."""
