@@ -11,7 +11,8 @@ from gdde_infer.models.outbreak.twin.model import Pairs
 def observations_csv(analysis: Analysis) -> str:
     """One row for each period, then one for each pair. Equivalent tables give the same text.
 
-    `start` and `end` are days from time zero. A pair's times are days from its EL.
+    `start` and `end` are days from time zero. A pair's times are days from its EL, but
+    for `infector_onset`, which is EL in days from time zero.
     """
     counts, pairs, clock, rows = analysis.counts, analysis.pairs, analysis.clock, []
     if counts is not None:
@@ -24,7 +25,7 @@ def observations_csv(analysis: Analysis) -> str:
                 if not math.isnan(low):
                     row.update(cases="censored", low=_text(low), high=_text(high))
     if pairs is not None:
-        rows += _pairs(pairs)
+        rows += _pairs(pairs, analysis.pair_source == "outbreak")
     out = io.StringIO()
     names = list(dict.fromkeys(name for row in rows for name in row))
     writer = csv.DictWriter(out, names, lineterminator="\n")
@@ -33,11 +34,13 @@ def observations_csv(analysis: Analysis) -> str:
     return out.getvalue()
 
 
-def _pairs(pairs: Pairs) -> list[dict[str, str]]:
+def _pairs(pairs: Pairs, from_outbreak: bool) -> list[dict[str, str]]:
     times = {"SL": pairs.sl, "SR": pairs.sr, "EL": pairs.el, "ER": pairs.er}
     columns = {name: (time - pairs.el).round(9).tolist() for name, time in times.items()}
     if pairs.until is not None:
         columns["until"] = (pairs.until - pairs.el).round(9).tolist()
+    if from_outbreak and pairs.offset is not None:
+        columns["infector_onset"] = (pairs.el + pairs.offset).round(9).tolist()
     rows = (dict(zip(columns, x, strict=True)) for x in sorted(zip(*columns.values(), strict=True)))
     return [{"kind": "pair"} | {k: _text(row[k]) for k in sorted(row)} for row in rows]
 

@@ -11,13 +11,18 @@ from gdde_infer.models.outbreak.keys.parameters import resolve_priors, resolve_t
 from gdde_infer.models.outbreak.keys.sections import CasesSettings, IntervalSettings, Settings
 from gdde_infer.models.outbreak.observations import design
 from gdde_infer.models.outbreak.observations.counts.duplicates import Respelled
-from gdde_infer.models.outbreak.observations.counts.layouts import week_system, weeks_of_one_year
+from gdde_infer.models.outbreak.observations.counts.layouts import (
+    counted_in_days,
+    week_system,
+    weeks_of_one_year,
+)
 from gdde_infer.models.outbreak.observations.counts.read import check_population, read_counts
 from gdde_infer.models.outbreak.observations.pairs.contacts import (
     LineList,
     infector_columns,
 )
 from gdde_infer.models.outbreak.observations.pairs.ids import NoPairs
+from gdde_infer.models.outbreak.observations.pairs.placing import Series, placed
 from gdde_infer.models.outbreak.observations.pairs.read import read_pairs
 from gdde_infer.models.outbreak.observations.population import population_of
 from gdde_infer.models.outbreak.observations.size import check_size
@@ -122,26 +127,35 @@ def _on_one_axis(settings: Settings, cases: CasesSettings, table: Table) -> Sett
     return settings
 
 
+def _say_unused(settings: Settings, notes: Notes) -> None:
+    if settings.transmission.steps or settings.transmission.random_walk or settings.forecast.days:
+        notes.say("With no [cases], [transmission] and [forecast] are not used.")
+    if settings.model.stochastic:
+        notes.say("With no [cases], model.stochastic is not used.")
+
+
 def _assemble(settings: Settings, tables: dict[str, Table], notes: Notes) -> Analysis:
     counts, intervals, clock, line_list = None, None, Clock(), None
+    series, pairs = None, None
     if settings.cases is not None:
         settings = _on_one_axis(settings, settings.cases, tables["cases"])
     model = Model(structure=settings.model.structure)
     if settings.cases is not None:
-        counts, dated = read_counts(
-            tables["cases"], settings.cases, settings.model.time_zero, notes
-        )
+        counts, axis = read_counts(tables["cases"], settings.cases, settings.model.time_zero, notes)
         population = population_of(tables["cases"], settings, settings.cases, notes)
         check_population(counts, population, tables["cases"].name, settings.cases)
-        counts, clock = design.from_time_zero(counts, dated, settings, notes)
+        counts, clock = design.from_time_zero(counts, axis.dated, settings, notes)
         model = design.build_model(settings, counts, clock, population, notes)
+        in_days = counted_in_days(tables["cases"], settings.cases, axis)
+        series = Series(counts, clock, settings.cases, in_days)
         if settings.cases.layout == "line_list":
             line_list = LineList(tables["cases"], settings.cases)
-    elif settings.transmission.steps or settings.transmission.random_walk or settings.forecast.days:
-        notes.say("With no [cases], [transmission] and [forecast] are not used.")
+    else:
+        _say_unused(settings, notes)
     if settings.serial_intervals is not None:
         table = tables["serial_intervals"]
-        intervals = read_pairs(table, settings.serial_intervals, line_list, model.latent, notes)
+        intervals = read_pairs(table, settings.serial_intervals, line_list, model, notes)
+        pairs = placed(intervals, series, settings.serial_intervals, notes)
     elif line_list and (infectors := infector_columns(line_list.table)):
         notes.say(
             f"{line_list.table.name}: {line_list.table.names(infectors)} is not used. If it says "
@@ -153,7 +167,7 @@ def _assemble(settings: Settings, tables: dict[str, Table], notes: Notes) -> Ana
         method=settings.model.method,
         priors=resolve_priors(settings, model, counts is not None, notes),
         counts=counts,
-        pairs=intervals.pairs if intervals else None,
+        pairs=pairs,
         clock=clock,
         truth=resolve_truth(settings, model, notes, complete=False),
         notes=list(notes),

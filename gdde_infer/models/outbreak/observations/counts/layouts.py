@@ -17,7 +17,7 @@ from gdde_infer.tables import cells
 from gdde_infer.tables.options import WeekSystem
 from gdde_infer.tables.table import Table
 from gdde_infer.tables.times import spellings
-from gdde_infer.tables.times.axis import Axis, in_days, read_axis, row_axis
+from gdde_infer.tables.times.axis import Axis, in_days, read_axis, row_axis, unit_of
 from gdde_infer.tables.times.columns import is_week
 from gdde_infer.tables.times.formats import date_format
 from gdde_infer.tables.values import number_format
@@ -59,6 +59,17 @@ def weeks_of_one_year(table: Table, settings: CasesSettings) -> bool:
     if times is None or times.year is None or not is_week(table, times.time):
         return False
     return len(set(table.cells(times.year))) == 1
+
+
+def counted_in_days(table: Table, settings: CasesSettings, axis: Axis) -> bool:
+    """Whether the times were dates or numbers of days, before any were converted."""
+    if axis.dated or axis.unit != "day":
+        return axis.dated
+    if columns.wide_columns(table, settings):
+        return settings.time_unit in (None, "days")
+    if times := columns.time_columns(table, settings):
+        return unit_of(table, table.columns[times.time], settings) == "days"
+    return settings.time_unit in (None, "days") and settings.period in (None, 1)
 
 
 def _heading_axis(table: Table, wide: list[int], settings: CasesSettings, notes: Notes) -> Axis:

@@ -19,14 +19,15 @@ from gdde_infer.models.outbreak.observations.counts.records import Records, in_r
 from gdde_infer.models.outbreak.twin.model import Counts
 from gdde_infer.notes import Notes, counted, listed
 from gdde_infer.tables.table import Table
+from gdde_infer.tables.times.axis import Axis
 
 Place = Callable[[np.ndarray], str]
 
 
 def read_counts(
     table: Table, settings: CasesSettings, zero: date | float | None, notes: Notes
-) -> tuple[Counts, bool]:
-    """The counts on the table's own axis, and whether that is of dates. `zero` is time zero."""
+) -> tuple[Counts, Axis]:
+    """The counts on the table's own axis, and that axis. `zero` is time zero."""
     _check_settings(settings)
     records = read_records(table, settings, notes)
     if slip := doubts.lone_times(records, settings):
@@ -61,7 +62,7 @@ def read_counts(
         at_most(np.nanmax(high), LARGEST_SUPPRESSED, what, "Replace those counts by estimates.")
         counts = replace(counts, value=np.where(hidden, np.nan, value), low=low, high=high)
     _check_series(counts, table.name, settings, notes)
-    return counts, records.dated
+    return counts, records.axis
 
 
 def _over_periods(

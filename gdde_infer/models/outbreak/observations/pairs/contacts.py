@@ -1,7 +1,7 @@
 """Pairs of onsets from who infected whom, and a line list that says when each fell ill."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,6 +39,7 @@ class Onsets:
     table: Table
     values: Array
     span: Span | None
+    among_cases: bool = False  # the onsets are from the line list that is counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +102,8 @@ def link(
     people = _in_cases(table, infectees, cases, settings, notes) if cases else None
     people = people or _in_own_rows(table, infectees, settings, notes)
     if people:
-        return _pairs(table, infectors, infectees, people, notes)
+        onsets = _pairs(table, infectors, infectees, people, notes)
+        return replace(onsets, among_cases=bool(cases and same_table(people.table, cases.table)))
     if cases:
         raise cases.table.error("no column of IDs was found. Name it with cases.id_column.")
     ids = [infectors[0], infectees[0]]

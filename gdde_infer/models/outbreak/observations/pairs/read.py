@@ -17,14 +17,16 @@ from gdde_infer.models.outbreak.observations.pairs.contacts import (
     ids_for_onsets,
     infector_columns,
     link,
+    same_table,
 )
 from gdde_infer.models.outbreak.observations.pairs.frequencies import (
     frequency_column,
     read_frequencies,
 )
 from gdde_infer.models.outbreak.observations.pairs.ids import NoPairs
-from gdde_infer.models.outbreak.twin.model import Pairs
-from gdde_infer.notes import Notes, counted, listed
+from gdde_infer.models.outbreak.observations.pairs.signs import point_out_outliers, possible
+from gdde_infer.models.outbreak.twin.model import Model, Pairs
+from gdde_infer.notes import Notes, counted, rows_named
 from gdde_infer.tables import cells
 from gdde_infer.tables.clock import on_axis
 from gdde_infer.tables.table import Table
@@ -36,13 +38,23 @@ _SUMMARY = re.compile(r"(mean|average|median|sd|count)\W*", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Intervals:
+    """The pairs, and how their table gave its times."""
+
     pairs: Pairs
+    name: str
     rows: tuple[int, ...]
     excluded: int
+    origin: float | None  # the pairs' time 0 on the table's axis; None for bare intervals
+    dated: bool
+    whole: bool  # each time named a whole day
+    among_cases: bool  # the onsets are from the line list that is counted
+
+    def rows_at(self, chosen: np.ndarray) -> str:
+        return rows_named(list(dict.fromkeys(np.array(self.rows)[chosen].tolist())))
 
 
 def read_pairs(
-    table: Table, settings: IntervalSettings, cases: LineList | None, latent: bool, notes: Notes
+    table: Table, settings: IntervalSettings, cases: LineList | None, model: Model, notes: Notes
 ) -> Intervals:
     onsets = _onsets(table, settings, cases, notes)
     table, values = _complete(onsets.table, onsets.values, notes)
@@ -51,6 +63,7 @@ def read_pairs(
         raise table.error("the onsets are months, which say too little of an interval. Give dates.")
     whole = _whole_days(table, values, dated, settings, notes)
     until = _until(table, settings, len(values), dated, whole)
+    origin = None if len(values) == 1 else 0.0
     if len(values) == 1:
         values = np.array([np.zeros(len(table)), values[0]])
     if len(values) == 2:
@@ -58,15 +71,18 @@ def read_pairs(
     width = 7 if onsets.span in ("iso", "mmwr") else 1
     windows = values + np.array([0, width, 0, width])[:, None] * whole
     if dated:
-        origin = np.floor(windows[0].min())
+        origin = float(np.floor(windows[0].min()))
         windows, until = np.round(windows - origin, 8), None if until is None else until - origin
-    _check_windows(table, windows, until, notes)
-    keep = _possible(table, windows, latent, settings, notes)
+    _check_windows(table, windows, until)
+    if until is not None:
+        _cut(table, windows, until, model, notes)
+    keep = possible(table, windows, model, settings, notes)
     el, er, sl, sr = windows[:, keep] + 0.0
     pairs = Pairs(el, er, sl, sr, None if until is None else float(until))
     rows = tuple(np.array(table.numbers)[keep].tolist())
-    _point_out_outliers(pairs, rows, table.name, notes)
-    return Intervals(pairs, rows, int(np.sum(~keep)))
+    point_out_outliers(pairs, rows, table.name, notes)
+    excluded = int(np.sum(~keep))
+    return Intervals(pairs, table.name, rows, excluded, origin, dated, whole, onsets.among_cases)
 
 
 def _onsets(
@@ -103,7 +119,7 @@ def _onsets(
     values = np.array([read_column(table, i, form, notes) for i in found.times])
     if found.check is not None:
         _check_agreement(table, found.check, values, settings)
-    return Onsets(table, values, form.span)
+    return Onsets(table, values, form.span, bool(cases and same_table(table, cases.table)))
 
 
 def _without_summaries(table: Table, columns: list[int], notes: Notes) -> Table:
@@ -182,7 +198,7 @@ def _until(
     return until + (dated or whole)  # a day is observed to its end
 
 
-def _check_windows(table: Table, windows: Array, until: float | None, notes: Notes) -> None:
+def _check_windows(table: Table, windows: Array, until: float | None) -> None:
     el, er, sl, sr = windows
     if len(bad := np.flatnonzero((er < el) | (sr < sl))):
         message = "a window ends before it starts. EL <= ER and SL <= SR must hold."
@@ -199,56 +215,13 @@ def _check_windows(table: Table, windows: Array, until: float | None, notes: Not
             "seen. Make that setting later, or remove the row.",
             bad.tolist(),
         )
-    if len(cut := np.flatnonzero(sr > until)):
-        rows = table.rows_at(cut)
-        notes.say(f"{table.name}: the second window of {rows} is cut at observed_until.")
-        sr[cut] = until
 
 
-def _possible(
-    table: Table, windows: Array, latent: bool, settings: IntervalSettings, notes: Notes
-) -> np.ndarray:
-    el, er, sl, sr = windows
-    instant = (el == er) & (sl == sr) & (sl == el)
-    possible = (sr > el) | (instant & (not latent))
-    bad = np.flatnonzero(~possible).tolist()
-    if not bad:
-        return possible
-    what = (
-        "negative or exactly zero"
-        if np.any(sr[bad] == el[bad]) and instant[bad].any()
-        else "negative"
-    )
-    if settings.negative == "error" or not possible.any():
-        remedy = (
-            'Correct the rows, or set serial_intervals.negative = "condition" to fit the other '
-            "pairs, which overstates the mean interval."
-            if possible.any()
-            else "No pair is possible: check that infector and infectee are not swapped."
-        )
-        raise table.error(
-            f"the interval is {what} in {counted(len(bad), 'pair')}. That is impossible in this "
-            f"model, where no one transmits before their own onset. {remedy}",
-            bad,
-            most=100,
-        )
-    notes.warn(
-        f"{table.name}: {len(bad):,} of {len(table):,} pairs have a {what} interval, which this "
-        f"model cannot produce, and were excluded ({table.rows_at(bad)}). "
-        "The fit is conditional on the rest, so it overstates the mean interval."
-    )
-    return possible
-
-
-def _point_out_outliers(pairs: Pairs, rows: tuple[int, ...], name: str, notes: Notes) -> None:
-    # Even an exponential interval passes 8 times its upper quartile only once in 65,000.
-    typical = max(float(np.quantile(pairs.midpoint, 0.75, method="lower")), 1.0)
-    far = np.flatnonzero(pairs.sl - pairs.er > 8 * typical)
-    if len(far):
-        lengths = pairs.midpoint
-        which = listed(dict.fromkeys(f"{lengths[k]:.4g} days (row {rows[k]})" for k in far))
-        notes.warn(
-            f"{name}: an outlier, {which}, where three quarters of the intervals are at most "
-            f"{counted(round(typical, 1), 'day')}. It is kept and can dominate the fit, so check "
-            "it for a slip or a missed generation."
-        )
+def _cut(table: Table, windows: Array, until: float, model: Model, notes: Notes) -> None:
+    """An onset that was seen came by `until`. Only under sepir can the infector's be the later."""
+    ends = {"second": windows[3]} | ({"first": windows[1]} if model.presymptomatic else {})
+    for which, end in ends.items():
+        if len(cut := np.flatnonzero(end > until)):
+            rows = table.rows_at(cut)
+            notes.say(f"{table.name}: the {which} window of {rows} is cut at observed_until.")
+            end[cut] = until
