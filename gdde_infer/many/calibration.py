@@ -101,10 +101,10 @@ def run_replicate(task: tuple[Job, int]) -> dict[str, Any]:
         for index in np.ndindex(np.shape(value)):
             if np.ptp(one := draws[(..., *index)]) > 0:
                 quantities[f"{name}[{index[0] + 1}]" if index else name] = (one, value[index])
-    if job.has_twin:
+    if job.has_twin and (at_truth := kind.true_log_lik(analysis, run.record)) is not None:
         # A function of parameters and data together catches faults that each margin can hide.
         total = sum(map(_total, run.groups["log_likelihood"].values()))
-        quantities["log_lik"] = (total, kind.true_log_lik(analysis, run.record))
+        quantities["log_lik"] = (total, at_truth)
     for name, (draws, value) in quantities.items():
         below = float(np.mean(draws < value))
         row |= {f"true_{name}": float(value), f"rank_{name}": ranks.rank(draws, value)}

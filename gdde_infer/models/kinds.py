@@ -89,7 +89,12 @@ def as_analysis(source: Any, set: Overrides = (), **tables: Any) -> AnyAnalysis:
 def simulate(
     analysis: Source, *, set: Overrides = (), out: Place | None = None, force: bool = False
 ) -> Any:
-    """Simulate the data that [simulate] asks for from the true gamma model, by FCRK."""
+    """Simulate the data that [simulate] asks for from the true gamma model.
+
+    They come from its equations, solved by FCRK, or from an outbreak simulated person by person,
+    which gives a `line_list` too. `simulate.individuals` chooses; by default it follows
+    `model.stochastic`.
+    """
     document = read_document(analysis, set)
     made = kind_for(document).simulation(document)
     if out is not None:

@@ -81,11 +81,18 @@ def one_outbreak(
     cases = reported_cases(rng, model, truth, people)
     counts = count_cases(rng, model, truth, cases, periods)
     first, second = _onsets_of_pairs(rng, cases, pairs, last)
-    if whole_days:  # days begin when the first period does, which time zero need not
-        first, second = (np.floor(x - start % 1) + start % 1 for x in (first, second))
-    drawn = Pairs(first, first + whole_days, second, second + whole_days, until, offset=0.0)
+    if whole_days:
+        first, second = day_starts(first, periods), day_starts(second, periods)
+    er, sr = np.minimum(np.array([first, second]) + whole_days, np.inf if until is None else until)
+    drawn = Pairs(first, er, second, sr, until, offset=0.0)
     listed = cases.part(np.flatnonzero((start <= cases.report) & (cases.report < end)))
     return Outbreak(counts, drawn, listed, len(people), people.died_out)
+
+
+def day_starts(times: Array, periods: Counts) -> Array:
+    """Days begin when the first period does, which may be part of a day after time zero."""
+    phase = float(periods.start[0]) % 1
+    return np.floor(times - phase) + phase
 
 
 def _onsets_of_pairs(
