@@ -143,6 +143,15 @@ class CasesSettings(SeriesSettings):
         return self.gaps != "error"
 
 
+def _exposure_columns(value: Any) -> Any:
+    if not isinstance(value, dict) or not value.keys() <= set(vocabulary.EXPOSURE_BOUNDS):
+        raise ValueError(
+            f"give a column for any of {', '.join(vocabulary.EXPOSURE_BOUNDS)}, as in "
+            '{ infectee_start = "arrived", infectee_end = "left" }'
+        )
+    return value
+
+
 class IntervalSettings(TableSettings):
     expects = staticmethod(vocabulary.known)
 
@@ -155,6 +164,7 @@ class IntervalSettings(TableSettings):
     infector_id_column: Text | None = None
     infectee_id_column: Text | None = None
     onset_column: Text | None = None
+    exposure_columns: Annotated[dict[str, Text], BeforeValidator(_exposure_columns)] = {}
     resolution: Literal["auto", "days", "exact"] = "auto"
     observed_until: Moment | None = None
     negative: Literal["error", "condition"] = "error"

@@ -18,11 +18,14 @@ from gdde_infer.tables.clock import Clock, axis_text, on_axis
 
 
 def from_time_zero(
-    counts: Counts, dated: bool, settings: Settings, notes: Notes
+    counts: Counts, dated: bool, settings: Settings, notes: Notes, earlier: int = 0
 ) -> tuple[Counts, Clock]:
-    """Move counts from their table's axis to days from time zero."""
+    """Move counts from their table's axis to days from time zero.
+
+    Unless it is set, that is `earlier` days before the first period.
+    """
     first, given = float(counts.start[0]), settings.model.time_zero
-    zero = first if given is None else on_axis(given, dated, "model.time_zero")
+    zero = first - earlier if given is None else on_axis(given, dated, "model.time_zero")
     if zero > first + 1e-9:
         raise InputError(
             f"model.time_zero is {axis_text(zero, dated)}, after the first period starts "
@@ -46,25 +49,37 @@ def from_time_zero(
     return replace(counts, start=start, end=end), clock
 
 
+def bare_model(settings: Settings) -> Model:
+    """The course of an infection and what is counted of it, which need no clock."""
+    structure, event = (
+        settings.model.structure,
+        (settings.cases or CasesSettings()).event or "onset",
+    )
+    return Model(
+        structure=structure,
+        event="infection" if event == "onset" and structure == "sir" else event,
+        reporting_delay=bool({"tau_R", "j_R"} & settings.priors.keys()),
+    )
+
+
 def build_model(
     settings: Settings, counts: Counts, clock: Clock, population: float, notes: Notes
 ) -> Model:
-    cases, structure = settings.cases or CasesSettings(), settings.model.structure
-    event = cases.event or "onset"
+    cases = settings.cases or CasesSettings()
+    # Seeding earlier must not rename the days, which cases.closed_days has used.
+    monday = round(counts.start[0]) if settings.model.time_zero is None else 0
     if cases.weekday:
-        _check_weekday(counts, clock, notes)
+        _check_weekday(counts, clock, monday, notes)
     horizon = counts.end[-1] + settings.forecast.days
     walk = np.arange(counts.start[0] + 7, horizon - 1e-9, 7.0)
     if settings.transmission.random_walk and not len(walk):
         notes.say("The random walk first moves after 7 days, so it has no effect here.")
-    return Model(
-        structure=structure,
+    return replace(
+        bare_model(settings),
         population=population,
-        event="infection" if event == "onset" and structure == "sir" else event,
         family=cases.family,
-        reporting_delay=bool({"tau_R", "j_R"} & settings.priors.keys()),
         weekday=cases.weekday,
-        first_weekday=clock.zero.weekday() if isinstance(clock.zero, date) else 0,
+        first_weekday=clock.zero.weekday() if isinstance(clock.zero, date) else -monday % 7,
         steps=_steps(settings, counts, clock, notes),
         walk=tuple(walk.tolist()) if settings.transmission.random_walk else (),
         stochastic=settings.model.stochastic,
@@ -130,7 +145,7 @@ def simulation_plan(settings: Settings) -> Analysis:
     )
 
 
-def _check_weekday(counts: Counts, clock: Clock, notes: Notes) -> None:
+def _check_weekday(counts: Counts, clock: Clock, monday: int, notes: Notes) -> None:
     if np.any(counts.start % 1) or np.any(counts.end % 1):
         raise InputError(
             "cases.weekday needs periods of whole days, counted from time zero. Set it to false."
@@ -141,7 +156,8 @@ def _check_weekday(counts: Counts, clock: Clock, notes: Notes) -> None:
             "Set it to false."
         )
     if not clock.dated:
-        notes.say("The counts have no dates, so the day after time zero is called Monday.")
+        day = "their first day" if monday else "the day after time zero"
+        notes.say(f"The counts have no dates, so {day} is called Monday.")
 
 
 def _steps(settings: Settings, counts: Counts, clock: Clock, notes: Notes) -> tuple[float, ...]:

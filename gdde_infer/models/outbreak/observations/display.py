@@ -5,6 +5,7 @@ import io
 import math
 
 from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.keys.vocabulary import EXPOSURE_BOUNDS
 from gdde_infer.models.outbreak.twin.model import Pairs
 
 
@@ -41,8 +42,16 @@ def _pairs(pairs: Pairs, from_outbreak: bool) -> list[dict[str, str]]:
         columns["until"] = (pairs.until - pairs.el).round(9).tolist()
     if from_outbreak and pairs.offset is not None:
         columns["infector_onset"] = (pairs.el + pairs.offset).round(9).tolist()
-    rows = (dict(zip(columns, x, strict=True)) for x in sorted(zip(*columns.values(), strict=True)))
+    if pairs.exposure is not None:
+        for name, time in zip(EXPOSURE_BOUNDS, pairs.exposure, strict=True):
+            columns[name.replace("_", "_exposure_")] = (time - pairs.el).round(9).tolist()
+    ordered = sorted(zip(*columns.values(), strict=True), key=_missing_last)
+    rows = (dict(zip(columns, x, strict=True)) for x in ordered)
     return [{"kind": "pair"} | {k: _text(row[k]) for k in sorted(row)} for row in rows]
+
+
+def _missing_last(values: tuple[float, ...]) -> list[float]:
+    return [math.inf if math.isnan(x) else x for x in values]
 
 
 def _text(value: float) -> str:

@@ -9,7 +9,7 @@ from gdde_infer.limits import GROUPS, at_most
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.keys.parameters import resolve_priors, resolve_truth
 from gdde_infer.models.outbreak.keys.sections import CasesSettings, IntervalSettings, Settings
-from gdde_infer.models.outbreak.observations import design
+from gdde_infer.models.outbreak.observations import design, index_case
 from gdde_infer.models.outbreak.observations.counts.duplicates import Respelled
 from gdde_infer.models.outbreak.observations.counts.layouts import (
     counted_in_days,
@@ -144,7 +144,8 @@ def _assemble(settings: Settings, tables: dict[str, Table], notes: Notes) -> Ana
         counts, axis = read_counts(tables["cases"], settings.cases, settings.model.time_zero, notes)
         population = population_of(tables["cases"], settings, settings.cases, notes)
         check_population(counts, population, tables["cases"].name, settings.cases)
-        counts, clock = design.from_time_zero(counts, axis.dated, settings, notes)
+        earlier = index_case.days_earlier(counts, design.bare_model(settings), settings, notes)
+        counts, clock = design.from_time_zero(counts, axis.dated, settings, notes, earlier)
         model = design.build_model(settings, counts, clock, population, notes)
         in_days = counted_in_days(tables["cases"], settings.cases, axis)
         series = Series(counts, clock, settings.cases, in_days)

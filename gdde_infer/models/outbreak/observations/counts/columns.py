@@ -1,6 +1,7 @@
 """Which columns of a table of cases hold the times, the counts and the flags."""
 
 import re
+from dataclasses import astuple
 
 from gdde_infer.models.outbreak.keys import vocabulary
 from gdde_infer.models.outbreak.keys.sections import CasesSettings
@@ -8,7 +9,8 @@ from gdde_infer.models.outbreak.observations.counts.suppressed import holds_coun
 from gdde_infer.notes import Notes
 from gdde_infer.sections import as_list
 from gdde_infer.tables import cells, headings
-from gdde_infer.tables.selection import filter_columns
+from gdde_infer.tables.options import TableSettings
+from gdde_infer.tables.selection import filter_columns, select
 from gdde_infer.tables.table import Table
 from gdde_infer.tables.times import spellings
 from gdde_infer.tables.times.columns import TimeColumns, find_times
@@ -47,6 +49,8 @@ def time_columns(table: Table, settings: CasesSettings) -> TimeColumns | None:
     listed = settings.layout == "line_list"
     if listed:  # its rows are numbered, but not by time
         values += [i for i in everything if vocabulary.IDENTIFIER.search(table.keys[i])]
+    if listed and (found := _besides_exposure(table, settings)):
+        return found
     if found := find_times(table, settings, values):
         return found
     onsets = [i for i in everything if vocabulary.ONSET.search(table.keys[i])]
@@ -64,6 +68,23 @@ def time_columns(table: Table, settings: CasesSettings) -> TimeColumns | None:
         f"no column of dates or times was found among {table.names(everything)}. Add one, or name "
         "it with cases.time_column."
     )
+
+
+def _besides_exposure(table: Table, settings: CasesSettings) -> TimeColumns | None:
+    """A line list is not counted by its dates of exposure, where it has another time."""
+    aside = [i for i, key in enumerate(table.keys) if vocabulary.about_exposure(key)]
+    kept = [i for i in range(len(table.columns)) if i not in aside]
+    timed = any(table.kind(i) in ("date", "number") for i in aside)
+    if not timed or settings.time_column or settings.start_column or settings.event == "infection":
+        return None
+    others = [i for i in kept if table.kind(i) == "date" or table.keys[i] in headings.TIME]
+    if not (others or any(vocabulary.ONSET.search(table.keys[i]) for i in kept)):
+        return None
+    rest = select(table, TableSettings(ignore=tuple(table.columns[i] for i in aside)), Notes())
+    found = time_columns(rest, settings)
+    assert found is not None
+    parts = (None if i is None else kept[i] for i in astuple(found)[1:])
+    return TimeColumns(kept[found.time], *parts)
 
 
 def _given(table: Table, settings: CasesSettings) -> list[int]:

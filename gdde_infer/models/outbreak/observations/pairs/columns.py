@@ -5,6 +5,10 @@ from dataclasses import dataclass
 
 from gdde_infer.models.outbreak.keys import vocabulary
 from gdde_infer.models.outbreak.keys.sections import IntervalSettings
+from gdde_infer.models.outbreak.observations.pairs.exposure_columns import (
+    set_aside,
+    times_of_infection,
+)
 from gdde_infer.notes import Notes
 from gdde_infer.tables import cells
 from gdde_infer.tables.selection import filter_columns
@@ -42,17 +46,21 @@ def given_columns(table: Table, settings: IntervalSettings) -> PairColumns | Non
     return None
 
 
-def named_columns(table: Table, notes: Notes) -> PairColumns | None:
+def named_columns(table: Table, settings: IntervalSettings, notes: Notes) -> PairColumns | None:
     """Those whose headings say what they hold."""
     windows = [table.named([name]) for name in vocabulary.WINDOWS]
-    if all(len(found) == 1 for found in windows):
-        return PairColumns([found[0] for found in windows])
-    named, onsets = table.named(vocabulary.INTERVAL), _onsets(table)
+    if all(len(x) == 1 for x in windows):
+        return PairColumns([x[0] for x in windows])
+    named, aside = table.named(vocabulary.INTERVAL), set_aside(table, settings)
+    onsets = _onsets(table, [i for i in range(len(table.columns)) if i not in aside])
     filled = [i for i in named if table.kind(i) != "empty"]
     if onsets and len(named) <= 1 and not (filled and "empty" in map(table.kind, onsets)):
         return PairColumns(onsets, named[0] if named else None)
     if len(named) == 1 and table.kind(named[0]) != "date":
         return _interval(table, named[0], notes)
+    # Without infection before onset, two infections are as far apart as two onsets.
+    if not any(map(vocabulary.ONSET.search, table.keys)):
+        return PairColumns(found) if (found := _onsets(table, times_of_infection(table))) else None
     return None
 
 
@@ -64,7 +72,7 @@ def has_lengths(table: Table) -> bool:
 
 def candidates(table: Table, settings: IntervalSettings) -> list[int]:
     """The columns of numbers or dates that neither a setting nor a heading rules out."""
-    taken = filter_columns(table, settings)
+    taken = filter_columns(table, settings) + set_aside(table, settings)
     if settings.frequency_column:
         taken.append(table.find(settings.frequency_column, _KEY + "frequency_column"))
     bare = table.keys == ["column1"]  # a list with no heading
@@ -163,13 +171,13 @@ def _refuse_labels(table: Table, column: int, beside_frequencies: bool) -> None:
         )
 
 
-def _onsets(table: Table) -> list[int]:
+def _onsets(table: Table, among: list[int]) -> list[int]:
     """The two onset columns. A number must be called a time, or it may identify a person."""
     names = table.keys
     timed = [
         i
         for i, name in enumerate(names)
-        if table.kind(i) != "text" and not vocabulary.IDENTIFIER.search(name)
+        if i in among and table.kind(i) != "text" and not vocabulary.IDENTIFIER.search(name)
         if table.kind(i) == "date" or re.search("onset|day|time|dat", name)
     ]
     timed.sort(key=lambda i: table.kind(i) == "empty")

@@ -11,6 +11,10 @@ from gdde_infer.models.outbreak.keys.sections import CasesSettings, IntervalSett
 from gdde_infer.models.outbreak.observations.counts.columns import time_columns
 from gdde_infer.models.outbreak.observations.counts.rows import timeless
 from gdde_infer.models.outbreak.observations.pairs.columns import candidates, has_lengths
+from gdde_infer.models.outbreak.observations.pairs.exposure_columns import (
+    set_aside,
+    times_of_infection,
+)
 from gdde_infer.models.outbreak.observations.pairs.ids import best_column, known_ids, look_up
 from gdde_infer.notes import Notes
 from gdde_infer.tables import headings
@@ -39,6 +43,9 @@ class Onsets:
     table: Table
     values: Array
     span: Span | None
+    home: Table  # where the onsets are, and in which columns
+    columns: list[int]
+    people: dict[int, list[int]] | None = None  # by row number, the two cases' indices in `home`
     among_cases: bool = False  # the onsets are from the line list that is counted
 
 
@@ -96,7 +103,7 @@ def link(
         if asked:
             raise table.error(f"set both {_KEY}infector_id_column and {_KEY}infectee_id_column.")
         return None
-    timed = _onset_columns(table, settings) or _date_columns(table)
+    timed = _onset_columns(table, settings) or _date_columns(table, settings)
     if has_lengths(table) and not (asked or timed or (cases and same_table(table, cases.table))):
         return None
     people = _in_cases(table, infectees, cases, settings, notes) if cases else None
@@ -140,7 +147,8 @@ def _pairs(
             f"intervals more variable than the model allows. See {_KEY}onset_column."
         )
     table, rows = look_up(table, first, second, listed, who, notes)
-    return Onsets(table, people.onset[rows], people.span)
+    cases = dict(zip(table.numbers, rows.T.tolist(), strict=True))
+    return Onsets(table, people.onset[rows], people.span, listed, people.source, cases)
 
 
 def _named(table: Table, name: str | None, key: str) -> list[int]:
@@ -155,20 +163,23 @@ def _onset_columns(table: Table, settings: IntervalSettings) -> list[int]:
     if settings.onset_column:
         return [table.find(settings.onset_column, _KEY + "onset_column")]
     timed = (i for i in range(len(table.columns)) if table.kind(i) in ("date", "number"))
-    found = [i for i in timed if vocabulary.ONSET.search(table.keys[i])]
+    aside = set_aside(table, settings)
+    found = [i for i in timed if vocabulary.ONSET.search(table.keys[i]) and i not in aside]
     return [i for i in found if table.kind(i) == "date"] or found
 
 
-def _date_columns(table: Table) -> list[int]:
-    return [i for i in range(len(table.columns)) if _holds_dates(table, i)]
+def _date_columns(table: Table, settings: IntervalSettings) -> list[int]:
+    aside = set_aside(table, settings)
+    return [i for i in range(len(table.columns)) if i not in aside and _holds_dates(table, i)]
 
 
 def _in_own_rows(
     table: Table, ids: list[int], settings: IntervalSettings, notes: Notes
 ) -> _People | None:
     """Where the table of pairs is itself a line list."""
-    found = _onset_columns(table, settings) or _date_columns(table)
+    found = _onset_columns(table, settings) or _date_columns(table, settings)
     found = found or [i for i in table.named(headings.TIME) if table.kind(i) == "number"]
+    found = found or times_of_infection(table)
     if len(found) > 1:
         raise table.error(f"{table.names(found)} could each be the onset. Set {_KEY}onset_column.")
     if not found:

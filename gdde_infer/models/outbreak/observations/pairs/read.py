@@ -19,6 +19,8 @@ from gdde_infer.models.outbreak.observations.pairs.contacts import (
     link,
     same_table,
 )
+from gdde_infer.models.outbreak.observations.pairs.exposure import Exposure
+from gdde_infer.models.outbreak.observations.pairs.exposure_columns import about_exposure, set_aside
 from gdde_infer.models.outbreak.observations.pairs.frequencies import (
     frequency_column,
     read_frequencies,
@@ -57,6 +59,7 @@ def read_pairs(
     table: Table, settings: IntervalSettings, cases: LineList | None, model: Model, notes: Notes
 ) -> Intervals:
     onsets = _onsets(table, settings, cases, notes)
+    _check_onsets(onsets, settings, model, notes)
     table, values = _complete(onsets.table, onsets.values, notes)
     dated = onsets.span is not None
     if onsets.span == "month":
@@ -78,7 +81,12 @@ def read_pairs(
         _cut(table, windows, until, model, notes)
     keep = possible(table, windows, model, settings, notes)
     el, er, sl, sr = windows[:, keep] + 0.0
-    pairs = Pairs(el, er, sl, sr, None if until is None else float(until))
+    exposure, bounds = Exposure(onsets, settings, cases), None
+    if model.presymptomatic:  # which keeps every pair
+        bounds = exposure.read(table, windows, origin, whole, notes)
+    else:
+        exposure.leave(notes)
+    pairs = Pairs(el, er, sl, sr, None if until is None else float(until), exposure=bounds)
     rows = tuple(np.array(table.numbers)[keep].tolist())
     point_out_outliers(pairs, rows, table.name, notes)
     excluded = int(np.sum(~keep))
@@ -92,7 +100,7 @@ def _onsets(
     settings = ids_for_onsets(table, settings)
     by_id = settings.infector_id_column or settings.infectee_id_column or settings.onset_column
     found = None if by_id else pair_columns.given_columns(table, settings)
-    found = found or (None if by_id else pair_columns.named_columns(table, notes))
+    found = found or (None if by_id else pair_columns.named_columns(table, settings, notes))
     if found is None and (linked := link(table, settings, cases, notes)):
         at_most(len(linked.table), limits.PAIRS, f"{table.name}, pairs", "Take a random sample.")
         return linked
@@ -113,13 +121,33 @@ def _onsets(
     tally = frequency_column(table, found.times, settings, notes)
     often = read_frequencies(table, tally, settings, notes)
     at_most(often.sum(dtype=float), limits.PAIRS, f"{table.name}, pairs", "Take a random sample.")
-    point_out_in_pairs(table, found.times, settings, notes)
+    point_out_in_pairs(table, found.times + set_aside(table, settings), settings, notes)
     table = table.take(np.repeat(np.arange(len(table)), often).tolist())
     form = (number_format if len(found.times) == 1 else time_format)(table, found.times, settings)
     values = np.array([read_column(table, i, form, notes) for i in found.times])
     if found.check is not None:
         _check_agreement(table, found.check, values, settings)
-    return Onsets(table, values, form.span, bool(cases and same_table(table, cases.table)))
+    among_cases = bool(cases and same_table(table, cases.table))
+    return Onsets(table, values, form.span, table, found.times, among_cases=among_cases)
+
+
+def _check_onsets(onsets: Onsets, settings: IntervalSettings, model: Model, notes: Notes) -> None:
+    """Times of infection stand in for onsets only where no one transmits before theirs."""
+    home = onsets.home
+    named = (settings.onset_column, settings.infector_column, settings.window_columns)
+    found = [i for i in about_exposure(home) if i in onsets.columns]
+    if not found or any(named) or len(onsets.values) == 1:
+        return
+    key = "onset_column" if onsets.people is not None else "infector_column and infectee_column"
+    if model.presymptomatic:
+        raise home.error(
+            f'the only times are of infection ({home.names(found)}), and model.structure = "sepir" '
+            f"needs onsets. Add them, or name them with serial_intervals.{key}."
+        )
+    notes.say(
+        f"{home.name}: with no onsets, the intervals are between infections ({home.names(found)}), "
+        "which in this structure have the same distribution."
+    )
 
 
 def _without_summaries(table: Table, columns: list[int], notes: Notes) -> Table:
