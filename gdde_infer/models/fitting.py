@@ -22,7 +22,7 @@ from gdde_infer.sampling.diagnostics import load_arviz
 from gdde_infer.sampling.findings import Finding, verdict_of, worst_first
 from gdde_infer.sampling.modes import Mode, find_modes, rivals, weighty
 from gdde_infer.sampling.priors import PriorCheck
-from gdde_infer.sampling.retries import Sampled, sample
+from gdde_infer.sampling.retries import Sampled, Watch, sample
 from gdde_infer.sampling.reweighting import Accuracy, accuracy_findings
 from gdde_infer.sampling.verdict import mode_findings, sampler_findings
 from gdde_infer.settings.analysis_file import Overrides, Source
@@ -150,7 +150,8 @@ def _sampled(
     refits = 0
     while True:
         kept = _kept(problem.sampler, model, len(weighty(modes)))
-        sampled = sample(model, modes, kept, rng, problem.quoted, progress, _load_libraries)
+        watch = Watch(problem.quoted, problem.latent)
+        sampled = sample(model, modes, kept, rng, watch, progress, _load_libraries)
         accuracy = problem.accuracy(flat(sampled.draws.variables))
         if refits == MOST_REFITS or not problem.refine():
             return model, modes, sampled, accuracy, refits
@@ -194,7 +195,7 @@ def _thinning(asked: int, thin: int) -> Iterator[Finding]:
 def _reloaded(problem: Problem, old: StanModel, modes: list[Mode]) -> tuple[StanModel, list[Mode]]:
     old.release()
     model = load_model(old.engine, problem.program, problem.data(), old.seed, old.cores)
-    return model, find_modes(model, [mode.peak.values for mode in modes])
+    return model, find_modes(model, [problem.carried(mode.peak.values) for mode in modes])
 
 
 @cache

@@ -48,7 +48,7 @@ class Kind(Protocol):
     # calibrate: the data to imitate, the nth imitation, and a run's log likelihood at its truth
     calibration_design: Callable[[Document], AnyAnalysis]
     replicate_analysis: Callable[[Any, int], AnyAnalysis]
-    true_log_lik: Callable[[Any, Mapping[str, Any]], float]
+    true_log_lik: Callable[[Any, Mapping[str, Any]], float | None]
 
 
 def kind_named(name: str) -> Kind:

@@ -36,6 +36,7 @@ class Problem(ABC):
     kind: ClassVar[str]
     program: Program
     sampler: SamplerSettings
+    latent: tuple[str, ...] = ()  # parameters that nobody quotes, whose chains need only agree
     no_twin = "This Stan program has no Python twin."  # or "", if it has one
 
     @abstractmethod
@@ -55,6 +56,10 @@ class Problem(ABC):
     def adjust(self, plausible: Callable[[], Outputs]) -> bool:
         """Suit the grid to some draws near the best mode. Whether that changed the data."""
         return False
+
+    def carried(self, point: Values) -> Values:
+        """A start for the present data, from a point that was found before they changed."""
+        return point
 
     def quoted(self, outputs: Outputs) -> Outputs:
         """What must mix, besides the parameters."""

@@ -12,6 +12,7 @@ from scipy.special import logsumexp, ndtri, softmax
 
 from gdde_infer.arrays import Array
 
+AGREED = 1.03  # the R-hat allowed to the worst of hundreds of variables that nobody quotes
 FLAT = 1e-8  # log ratios that span less than this are equal, and have no tail to fit
 
 
@@ -35,6 +36,15 @@ def convergence(draws: ArrayLike) -> tuple[float, float, float]:
         ranks = (arviz.compute_ranks(y.ravel()) for y in (halves, abs(halves - np.median(halves))))
         scores = (ndtri((r - 0.375) / (r.size + 0.25)).reshape(2, -1) for r in ranks)
         return bulk, tail, float(max(arviz.rhat(z, method="identity") for z in scores))
+
+
+def split_r_hat(draws: Array) -> Array:
+    """The plain R-hat of each of many variables at once, from (chains, draws, variables)."""
+    half = draws.shape[1] // 2
+    halves = np.concatenate([draws[:, :half], draws[:, -half:]])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        found = load_arviz().rhat(halves, chain_axis=0, draw_axis=1, method="identity")
+    return np.nan_to_num(found, nan=np.inf)
 
 
 def bfmi(energy: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 
 from gdde_infer.arrays import Array
 from gdde_infer.engines.interface import Draws, Sampling, StanModel, flat
-from gdde_infer.sampling.diagnostics import convergence
+from gdde_infer.sampling.diagnostics import AGREED, convergence, split_r_hat
 from gdde_infer.sampling.modes import Mode, weighty
 from gdde_infer.sampling.pooling import by_mass, end_to_end
 from gdde_infer.settings.common import SamplerSettings
@@ -19,6 +19,13 @@ Derive = Callable[[Mapping[str, Array]], Mapping[str, Array]]  # from draws laid
 
 SMALL = 10  # up to this many parameters, the curvature at the mode is metric enough
 WARMUP = 100  # only the step size is left to learn
+
+
+class Watch(NamedTuple):
+    """What must mix."""
+
+    derive: Derive  # as well as the parameters must
+    latent: tuple[str, ...] = ()  # but for these, whose chains need only agree
 
 
 class Sampled(NamedTuple):
@@ -32,11 +39,11 @@ def sample(
     modes: list[Mode],
     settings: SamplerSettings,
     rng: np.random.Generator,
-    derive: Derive,
+    watch: Watch,
     progress: bool,
     meanwhile: Callable[[], None],
 ) -> Sampled:
-    """A setting that the user gave is never changed. What `derive` gives must mix too."""
+    """A setting that the user gave is never changed."""
     homes, size = weighty(modes), len(modes[0].covariance)
     # Chains seldom cross between modes, so each mode has a full set, with a metric of its own.
     plans = [
@@ -78,7 +85,7 @@ def sample(
         divergences = int(draws.stats["diverging"].sum())
         deep = np.mean(draws.stats["tree_depth"] >= plan.max_treedepth) > 0.01
         cut_short = deep and not attempts and settings.max_treedepth is None
-        mixed = not cut_short and _mixed(draws, model, derive)
+        mixed = not cut_short and _mixed(draws, model, watch)
         attempts.append(
             {
                 "warmup": plan.warmup,
@@ -106,7 +113,7 @@ def sample(
         ]
 
 
-def _mixed(draws: Draws, model: StanModel, derive: Derive) -> bool:
+def _mixed(draws: Draws, model: StanModel, watch: Watch) -> bool:
     """True as well for a run too short to tell, which a refit would not mend."""
     chains, length = draws.stats["lp"].shape
     if chains * length < 1000:
@@ -114,7 +121,10 @@ def _mixed(draws: Draws, model: StanModel, derive: Derive) -> bool:
     # The verdict judges the natural parameters, so watch those as well as their coordinates.
     names = {*model.parameter_names, *(n.removesuffix("_raw") for n in model.parameter_names)}
     variables = flat(draws.variables)
-    derived = [values for values in derive(variables).values() if np.ptp(values) > 0]
+    derived = [values for values in watch.derive(variables).values() if np.ptp(values) > 0]
+    if any(split_r_hat(draws.variables[name]).max() > AGREED for name in watch.latent):
+        return False
+    names -= {*watch.latent}
     for pooled in (*(variables[name] for name in names & variables.keys()), *derived):
         values = pooled.reshape(chains, length, -1)
         for k in range(values.shape[2]):

@@ -13,6 +13,13 @@ import numpy as np
 from gdde_infer.errors import InputError
 from gdde_infer.models.outbreak.keys.sections import Method, Settings
 from gdde_infer.models.outbreak.twin.model import Counts, Model, Pairs
+from gdde_infer.models.outbreak.twin.realised.cells import (
+    Gathering,
+    PairCells,
+    gathering,
+    untruncated,
+)
+from gdde_infer.models.outbreak.twin.realised.layout import Layout, has_exposure, layout
 from gdde_infer.notes import Note, counted
 from gdde_infer.settings.priors import Prior
 from gdde_infer.tables.clock import Clock
@@ -47,6 +54,28 @@ class Analysis:
         options = self.settings.serial_intervals
         return options.source if options and self.pairs is not None else None
 
+    @property
+    def gathered(self) -> Gathering | None:
+        """How the pairs were drawn from the outbreak, if they were."""
+        if self.pair_source != "outbreak" or self.pairs is None or self.counts is None:
+            return None
+        return gathering(self.pairs, self.counts)
+
+    @property
+    def exposed(self) -> bool:
+        """Whether the likelihood has dates of exposure."""
+        return self.pairs is not None and has_exposure(self.model, self.pairs)
+
+    @property
+    def intrinsic_pairs(self) -> Pairs:
+        """As the intrinsic part of their likelihood sees them."""
+        assert self.pairs is not None
+        return untruncated(self.pairs) if self.gathered else self.pairs
+
+    def layout(self, cells: PairCells) -> Layout:
+        assert self.pairs is not None
+        return layout(self.model, self.pairs, cells, self.gathered)
+
     def to_dict(self) -> dict[str, Any]:
         """The whole analysis in JSON's types. A missing count or an open bound is None."""
         saved = {key.name: _plain(getattr(self, key.name)) for key in fields(self)}
@@ -59,9 +88,9 @@ class Analysis:
             if saved["pairs"][name] is None:
                 del saved["pairs"][name]
         newest = self.model.stochastic or self.model.presymptomatic or self.pair_source
-        newest = newest or "offset" in (saved["pairs"] or ())
+        placed = "offset" in (saved["pairs"] or ())
         return {
-            "format": FORMAT if newest else 2 if censored else 1,
+            "format": FORMAT if newest or placed else 2 if censored else 1,
             "time_zero": saved.pop("clock")["zero"],
             **saved,
         }

@@ -14,7 +14,11 @@ from gdde_infer.models.outbreak.checks.accuracy import check_accuracy
 from gdde_infer.models.outbreak.checks.priors import prior_check
 from gdde_infer.models.outbreak.checks.swaps import can_swap, mirrored
 from gdde_infer.models.outbreak.program.data import stan_data
-from gdde_infer.models.outbreak.program.resolution import Resolution, choose_resolution
+from gdde_infer.models.outbreak.program.resolution import (
+    Resolution,
+    all_periods,
+    choose_resolution,
+)
 from gdde_infer.models.outbreak.program.source import generate
 from gdde_infer.models.outbreak.program.starts import (
     best_starts,
@@ -23,6 +27,7 @@ from gdde_infer.models.outbreak.program.starts import (
     in_coordinates,
 )
 from gdde_infer.models.outbreak.results.estimates import as_fitted, delay_moments, parameters
+from gdde_infer.models.outbreak.twin.chance.counted import counted_cells
 from gdde_infer.models.problem import Outputs, Problem, Results
 from gdde_infer.sampling.findings import Finding
 from gdde_infer.sampling.priors import PriorCheck
@@ -39,6 +44,7 @@ class Outbreak(Problem):
         self.analysis, self.source = analysis, generate(analysis)
         self.program, self.sampler = self.source.program, analysis.settings.sampler
         self.no_twin = EDITED if self.source.edited else ""
+        self.latent = ("chance_raw",) * (analysis.model.stochastic and analysis.counts is not None)
         self._finer: Resolution | None = None
         self._adjustments_left, self._refits = 3, 0
 
@@ -58,7 +64,7 @@ class Outbreak(Problem):
         return self._prior
 
     def starts(self, model: StanModel, rng: np.random.Generator) -> list[Values]:
-        starts = best_starts(self.analysis, self.source.coordinates, model, rng)
+        starts = best_starts(self.analysis, self.source.coordinates, model, rng, self.carried)
         if self.no_twin or not can_swap(self.analysis):
             return starts
         # Random starts can all end on one side of a swap, so one more begins on the other.
@@ -81,6 +87,13 @@ class Outbreak(Problem):
         much_finer = before and needed.grid and needed.grid.step < before.step / 2
         self._adjustments_left = self._adjustments_left - 1 if much_finer else 0
         return True
+
+    def carried(self, point: Values) -> Values:
+        if not (self.latent and self.resolution.grid):
+            return point
+        cells = counted_cells(self.analysis.model, all_periods(self.analysis), self.resolution.grid)
+        fits = np.size(point.get("chance_raw", ())) == cells.chancy_cells
+        return point if fits else {**point, "chance_raw": np.zeros(cells.chancy_cells)}
 
     def quoted(self, outputs: Outputs) -> Outputs:
         return delay_moments(as_fitted(self.analysis, parameters(self.analysis, outputs)))
@@ -105,9 +118,7 @@ class Outbreak(Problem):
     def results(self, model: StanModel, outputs: Outputs, rng: np.random.Generator) -> Results:
         from gdde_infer.models.outbreak.results.groups import outbreak_results  # slow to import
 
-        found = outbreak_results(
-            self.analysis, self.resolution.grid, self._prior, model, outputs, rng
-        )
+        found = outbreak_results(self.analysis, self.resolution, self._prior, model, outputs, rng)
         found.record["resolution"] = asdict(self.resolution) | {"refits": self._refits}
         if self.no_twin:
             remedy = "Refit with a smaller model.grid_step, and see that the estimates stay put."

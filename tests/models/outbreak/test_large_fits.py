@@ -13,7 +13,7 @@ from gdde_infer import InputError, check_priors, compare, copy_templates, figure
 from gdde_infer.many.calibration import _total
 from gdde_infer.models import fitting
 from gdde_infer.models.outbreak.program import footprint
-from gdde_infer.models.outbreak.program.data import pools_pairs
+from gdde_infer.models.outbreak.program.pair_data import pools_pairs
 from gdde_infer.models.outbreak.results.estimates import parameters
 from gdde_infer.models.outbreak.twin.likelihood import interval_log_lik
 from gdde_infer.models.outbreak.twin.model import Pairs

@@ -14,6 +14,7 @@ from gdde_infer.models.outbreak.results.estimates import parameters
 from gdde_infer.models.outbreak.twin.censoring import at_mid_range
 from gdde_infer.models.outbreak.twin.model import Parameters
 from gdde_infer.models.outbreak.twin.noise import (
+    Replicate,
     ReplicatedIntervals,
     interval_statistics,
     random_counts,
@@ -46,12 +47,15 @@ def sample_priors(analysis: Analysis, rng: np.random.Generator, size: int) -> di
 
 
 def replicated_pairs(
-    analysis: Analysis, rng: np.random.Generator, draws: Parameters
+    analysis: Analysis,
+    rng: np.random.Generator,
+    draws: Parameters,
+    replicate: Replicate = replicate_intervals,
 ) -> Array | ReplicatedIntervals:
     assert analysis.pairs is not None
     if has_many_pairs(analysis):
-        return ReplicatedIntervals(int(rng.integers(2**31)), draws, analysis.pairs)
-    return replicate_intervals(rng, draws, analysis.pairs)
+        return ReplicatedIntervals(int(rng.integers(2**31)), draws, analysis.pairs, replicate)
+    return replicate(rng, draws, analysis.pairs)
 
 
 def prior_check(analysis: Analysis, rng: np.random.Generator, predict: bool = True) -> PriorCheck:

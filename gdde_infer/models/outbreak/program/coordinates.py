@@ -14,6 +14,7 @@ from scipy import special
 
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.twin import generation
+from gdde_infer.models.outbreak.twin.model import Model, infectious_days
 from gdde_infer.settings.priors import Prior
 
 Known = Mapping[str, float]  # parameters, and the constants `growth` and `typical_interval`
@@ -106,12 +107,21 @@ class Coordinate:
 def coordinates(analysis: Analysis, skip: frozenset[str] = frozenset()) -> list[Coordinate]:
     """One for each parameter that has a prior, in the order in which Stan computes them."""
     priors, shifts = analysis.priors, _shifts(analysis)
-    names = [n for n in _ORDER if n in priors] + [n for n in priors if n not in _ORDER]
+    order = [name for name in analysis.model.periods if name not in _ORDER] + _ORDER
+    names = [n for n in order if n in priors] + [n for n in priors if n not in order]
     return [
         Coordinate(name, prior, shifts.get(name))
         for name in names
         if isinstance(prior := priors[name], Prior) and name not in skip
     ]
+
+
+def reproduction_at_growth(model: Model) -> str:
+    """In Stan: the log of the R0 at which the epidemic would grow at the rate `growth`."""
+    if model.presymptomatic:
+        return "presymptomatic_log_reproduction(growth, tau, j, tau_O, j_O, latent_share, alpha)"
+    latent = " + j_E * log1p(growth * tau_E / j_E)" if model.latent else ""
+    return f"log_reproduction(growth, tau, j){latent}"
 
 
 def number(value: float) -> str:
@@ -124,17 +134,19 @@ def _plus(offset: float, text: str) -> str:
 
 
 def _lag(values: Known) -> float:
+    if "latent_share" in values:
+        return float(generation.log_reproduction(values["growth"], values)) / values["growth"]
     return float(generation.backward_interval(values["growth"], values))
 
 
 def _shifts(analysis: Analysis) -> dict[str, Shift]:
-    priors, latent = analysis.priors, analysis.model.latent
+    priors, model = analysis.priors, analysis.model
 
     def needed_log_r0(v: Known) -> float:
         return float(generation.log_reproduction(v["growth"], v)) - np.log1p(-v.get("immune", 0))
 
-    needed = "+ log_reproduction(growth, tau, j)"
-    needed += " + j_E * log1p(growth * tau_E / j_E)" if latent else ""
+    needed = f"+ {reproduction_at_growth(model)}"
+    days = "tau + alpha * (1 - latent_share) * tau_O" if model.presymptomatic else "tau"
     needed += " - log1m(immune)" if "immune" in priors else ""
     excess = "about the growth rate, less `growth`"
     shifts = {
@@ -145,8 +157,8 @@ def _shifts(analysis: Analysis) -> dict[str, Shift]:
         ),
         "R0": Shift(needed, lambda v: -needed_log_r0(v), excess, per_day=True),
         "beta": Shift(
-            f"{needed} - log(tau)",
-            lambda v: np.log(v["tau"]) - needed_log_r0(v),
+            f"{needed} - log({days})",
+            lambda v: np.log(infectious_days(v)) - needed_log_r0(v),
             excess,
             per_day=True,
         ),
@@ -158,7 +170,7 @@ def _shifts(analysis: Analysis) -> dict[str, Shift]:
     }
     step = Shift("", lambda v: 0.0, "about the change in the growth rate", per_day=True)
     shifts |= dict.fromkeys(analysis.model.step_names, step)
-    if latent and analysis.pairs is not None:
+    if model.structure == "seir" and analysis.pairs is not None:
         shifts["tau_E"] = Shift(
             "- tau * (j + 1) / (2 * j * typical_interval)",
             lambda v: v["tau"] * (v["j"] + 1) / (2 * v["j"] * v["typical_interval"]),

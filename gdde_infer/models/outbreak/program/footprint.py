@@ -16,6 +16,8 @@ from gdde_infer.models.outbreak.twin.renewal import Grid
 
 MOST_PAIR_DRAWS = 2_000_000
 MOST_GRID_BYTES = 2_200_000_000
+MOST_PAIR_CELLS = 500_000
+MOST_CHANCES = 600  # cells with a coordinate each, unless the counts' own periods need more
 
 
 def has_many_pairs(analysis: Analysis) -> bool:
@@ -44,7 +46,9 @@ def sizes(grid: Grid | None, data: Mapping[str, Any], infections: bool) -> dict[
     chain = 50 * sum(np.size(values) for values in data.values())
     chain += 200 * (data.get("n_possible", 0) + len(data.get("window_point", ())))
     draw = 30 + sum(data.get(name, 0) for name in ("n_knots", "n_windows", "n_pairs", "n_counts"))
+    draw += len(data.get("realised_total", ())) + 2 * data.get("pair_cells", 0)
     if grid:
+        draw += 8 * grid.cells * ("guide" in data)
         chain += _chain_bytes(grid)
         draw += data["periods"] + 3 * data.get("weeks", 0)
         draw += infections * max(grid.cells, grid.horizon)  # R(t) is kept for each day

@@ -4,7 +4,7 @@ All of it is data to the program, so a change needs no new build.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
@@ -12,12 +12,18 @@ from scipy import special
 
 from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.analysis import Analysis
-from gdde_infer.models.outbreak.program.footprint import afforded, is_affordable
+from gdde_infer.models.outbreak.program.footprint import (
+    MOST_CHANCES,
+    MOST_PAIR_CELLS,
+    afforded,
+    is_affordable,
+)
 from gdde_infer.models.outbreak.program.source import uses_ode
 from gdde_infer.models.outbreak.twin.likelihood import count_log_lik, interval_spacing
-from gdde_infer.models.outbreak.twin.model import Counts, Parameters
+from gdde_infer.models.outbreak.twin.model import Counts, Parameters, with_periods
+from gdde_infer.models.outbreak.twin.realised.cells import PairCells, choose_cells
 from gdde_infer.models.outbreak.twin.renewal import Grid, expected_counts
-from gdde_infer.models.outbreak.twin.windows import Spacing
+from gdde_infer.models.outbreak.twin.windows import EvenSpacing, Spacing
 
 MOST_CELLS = 8000
 
@@ -25,21 +31,26 @@ MOST_CELLS = 8000
 @dataclass(frozen=True)
 class Resolution:
     grid: Grid | None
-    spacing: Spacing | None  # of the interval likelihood's knots
+    spacing: Spacing | EvenSpacing | None  # of the interval likelihood's knots
     largest_shape: float
     latent_shape: float  # the smallest, whose density is the most singular
     nodes: int  # in each half cell
+    pair_cells: PairCells | None = None
+    typical: dict[str, float] = field(default_factory=dict)  # parameters, to guide the coordinates
 
     def refined(self, counts: bool, intervals: bool) -> "Resolution":
-        grid, spacing = self.grid, self.spacing
+        grid, spacing, cells = self.grid, self.spacing, self.pair_cells
+        if cells and intervals:
+            cells = cells.finer(2)
+            counts |= grid is not None and cells.step < grid.step
         if grid and counts:
             step = grid.step / 2 if 2 * grid.cells <= MOST_CELLS else grid.step
             finer = Grid(step, grid.horizon, {k: 1.5 * days for k, days in grid.memory.items()})
             grid = next(filter(is_affordable, [finer, replace(finer, step=grid.step)]), grid)
         if spacing and intervals:
-            spacing = Spacing(spacing.scale / 2, spacing.ratio / 1.5)
-        shape = self.largest_shape * 2
-        return Resolution(grid, spacing, shape, self.latent_shape / 2, self.nodes + counts)
+            spacing = spacing.finer()
+        shapes = self.largest_shape * 2, self.latent_shape / 2
+        return Resolution(grid, spacing, *shapes, self.nodes + counts, cells, self.typical)
 
     def serves(self, needed: "Resolution") -> bool:
         """Whether this is fine enough, and not so much finer that a change would pay."""
@@ -48,6 +59,16 @@ class Resolution:
             return False
         if self.spacing and needed.spacing:
             ratios.append(min(4 * needed.spacing.scale / self.spacing.scale, 1))
+        if isinstance(self.spacing, EvenSpacing) and isinstance(needed.spacing, EvenSpacing):
+            ratios += [needed.spacing.scale / self.spacing.scale]
+            ratios += [self.spacing.reach / needed.spacing.reach]
+        if self.pair_cells and needed.pair_cells:
+            if self.pair_cells.step != needed.pair_cells.step:
+                return False
+            spans = zip(astuple(self.pair_cells), astuple(needed.pair_cells), strict=True)
+            ratios += [ours / theirs for ours, theirs in spans if theirs]
+        if needed.typical:
+            return False  # the guide was drawn from the priors
         if self.grid and needed.grid:
             if not math.isclose(self.grid.step, needed.grid.step):
                 return False
@@ -69,6 +90,8 @@ def all_periods(analysis: Analysis) -> Counts:
 
 def choose_resolution(analysis: Analysis, draws: Parameters, rough: bool = False) -> Resolution:
     """`rough` skips the trial solutions; it is for the search that finds better draws."""
+    typical = {name: float(np.median(x)) for name, x in draws.items() if np.ndim(x) == 1}
+    draws = with_periods(draws)
     shapes = [draws[shape] for _, shape in analysis.model.delays.values() if shape in draws]
     grid, nodes = None, 3
     if analysis.counts is not None:
@@ -82,12 +105,26 @@ def choose_resolution(analysis: Analysis, draws: Parameters, rough: bool = False
         largest_shape=float(np.max(shapes)),
         latent_shape=float(min(np.min(draws.get("j_E", 2.0)), 2.0)),
         nodes=nodes,
+        pair_cells=pair_cells(analysis, draws, grid),
+        typical=typical if analysis.model.stochastic else {},
     )
+
+
+def pair_cells(analysis: Analysis, draws: Parameters, grid: Grid | None) -> PairCells | None:
+    if analysis.pairs is None or not (analysis.gathered or analysis.exposed):
+        return None
+    shortest = grid.step if grid and analysis.gathered else 0.0
+    cells = choose_cells(analysis.model, draws, analysis.pairs, shortest)
+    for _ in range(6):
+        if analysis.layout(cells).size <= MOST_PAIR_CELLS:
+            break
+        cells = replace(cells, step=2 * cells.step)
+    return cells
 
 
 def accurate_grid(analysis: Analysis, draws: Parameters, coarser: Grid) -> Grid:
     """A grid whose own error is a small part of what a fit is allowed."""
-    memory = _memory(analysis, draws, tail=1e-13)
+    memory = _memory(analysis, with_periods(draws), tail=1e-13)
     longest = {name: max(days, 2 * coarser.memory.get(name, 0)) for name, days in memory.items()}
     unit = _unit(analysis)
     step = unit / math.ceil(2 * unit / coarser.step - 1e-9)
@@ -96,10 +133,13 @@ def accurate_grid(analysis: Analysis, draws: Parameters, coarser: Grid) -> Grid:
 
 def _choose_grid(analysis: Analysis, draws: Parameters, rough: bool) -> Grid:
     model, unit = analysis.model, _unit(analysis)
-    horizon = float(all_periods(analysis).end[-1])
+    # Under chance the counts keep the course in place, so errors do not build up along it.
+    rough |= model.stochastic
+    gathered = analysis.gathered
+    horizon = max(float(all_periods(analysis).end[-1]), gathered.horizon if gathered else 0)
     grid = Grid(unit, horizon, _memory(analysis, draws, tail=1e-5))
-    if uses_ode(analysis):
-        return grid
+    if uses_ode(analysis):  # its cells only say where the solution is read
+        return replace(grid, step=unit / math.ceil(unit)) if gathered else grid
     if step := analysis.settings.model.grid_step:
         step = 1 / math.ceil(1 / step - 1e-9) if model.weekday else step
         grid = replace(grid, step=max(step, horizon / MOST_CELLS))
@@ -109,6 +149,8 @@ def _choose_grid(analysis: Analysis, draws: Parameters, rough: bool) -> Grid:
         latent = np.median(draws.get("tau_E", 0.0))
         times.append(0.7 * np.median(np.sqrt(1 / draws["beta"] * (1 / draws["beta"] + latent))))
         splits = min(math.ceil(unit / max(min(times), 0.1)), _most_splits(unit, horizon))
+        if model.stochastic:
+            splits = min(splits, max(1, int(MOST_CHANCES * unit / horizon)))
         grid = replace(grid, step=unit / splits)
         if not rough:
             grid = _refine(analysis, draws, grid, unit, tolerance=1)

@@ -13,14 +13,20 @@ from gdde_infer.engines.outline import without_text
 from gdde_infer.engines.templates import render
 from gdde_infer.errors import InputError
 from gdde_infer.models.outbreak.analysis import Analysis
-from gdde_infer.models.outbreak.program.coordinates import Coordinate, coordinates, number
+from gdde_infer.models.outbreak.program.coordinates import (
+    Coordinate,
+    coordinates,
+    number,
+    reproduction_at_growth,
+)
 from gdde_infer.settings.priors import Prior
 
 _MAIN = "model.stan.j2"
 _OURS = re.compile(r"R0|beta|eps|reporting|immune|phi|(tau|j)(_E|_R)?|step_\d+|(walk|weekday)_sd")
 _BY_PAIR = {"kinds", "kind_of", "n_pairs", "pair_weights", "pairs_of_kind", "log_lik_intervals"}
+_BY_PAIR |= {"realised_uses", "realised_weight", "realised_term", "realised_first"}
 # Of the templates that the Python model is tested against. Any others were edited in place.
-TWIN_CHECKSUM = "8e71c8b7f993ee44"
+TWIN_CHECKSUM = "72fe97c5b17117ca"
 _METHODS = {
     "exact": "gamma-distributed delays",
     "smoothed": "smoothed chains of stages for its gamma delays",
@@ -52,7 +58,7 @@ class _Delay:
 
 
 def generate(analysis: Analysis) -> StanSource:
-    added = frozenset(name for name in analysis.priors if not _OURS.fullmatch(name))
+    added = frozenset(name for name in analysis.priors if not _is_ours(analysis, name))
     declared: frozenset[str] = frozenset()
     folder = analysis.templates
     if added:
@@ -61,6 +67,7 @@ def generate(analysis: Analysis) -> StanSource:
     lines = render(_MAIN, context, folder)
     if context["censored"]:
         _check_censoring(" ".join(_code(lines)), folder)
+    _check_parts(analysis, words(" ".join(_code(lines))), folder)
     edited = folder is not None and _code(lines) != _code(
         render(_MAIN, _context(analysis, skip=added))
     )
@@ -87,8 +94,13 @@ def uses_ode(analysis: Analysis) -> bool:
 
 
 def keeps_infections(analysis: Analysis) -> bool:
-    """R(t) and forecasts need them."""
-    return bool(len(analysis.model.changes) or analysis.settings.forecast.days)
+    """R(t), forecasts and pairs from the outbreak need them."""
+    return bool(len(analysis.model.changes) or analysis.settings.forecast.days or analysis.gathered)
+
+
+def _is_ours(analysis: Analysis, name: str) -> bool:
+    """A name that only another structure uses is free for a template to add."""
+    return bool(_OURS.fullmatch(name)) or name in analysis.model.periods
 
 
 def _code(lines: list[Line]) -> list[str]:
@@ -103,6 +115,25 @@ def _check_censoring(code: str, folder: Path | None) -> None:
             "count as exact. Make a new copy with `gdde stan --copy-templates DIR` and repeat your "
             "edits there, keeping the censored branch of count_likelihood.stan.j2."
         )
+
+
+def _check_parts(analysis: Analysis, used: set[str], folder: Path | None) -> None:
+    """A copy of older templates would leave out, without a word, the parts that it lacks."""
+    model, counted = analysis.model, analysis.counts is not None
+    sepir = model.presymptomatic
+    parts = [
+        ("model.stochastic = true", model.stochastic and counted, "chance_raw"),
+        ('serial_intervals.source = "outbreak"', analysis.gathered, "realised_terms"),
+        ("dates of exposure", analysis.exposed, "realised_terms"),
+        ('model.structure = "sepir"', sepir and counted, "presymptomatic"),
+        ('model.structure = "sepir"', sepir and analysis.pairs is not None, "serial_density"),
+    ]
+    for what, wanted, word in parts:
+        if wanted and word not in used:
+            raise InputError(
+                f"The templates in {folder or STAN_FOLDER} have nothing for {what}. Make a new "
+                "copy with `gdde stan --copy-templates DIR` and repeat your edits there."
+            )
 
 
 def _declared_by_templates(
@@ -139,7 +170,9 @@ def _context(
     }
     delays = _delays(analysis) if counts else []
     named = {delay.name: delay for delay in delays}
+    pairs, gathered = None if pairs is None else analysis.intrinsic_pairs, analysis.gathered
     windows = pairs is not None and (not pairs.exact.all() or pairs.until is not None)
+    realised = ["regions + spans"] * bool(gathered) + ["exposure_kinds"] * analysis.exposed
     fitted = " and ".join(["counts"] * counts + ["serial intervals"] * (pairs is not None))
     return {
         "headline": f"An {model.structure.upper()} model with {_METHODS[analysis.method]}, "
@@ -152,6 +185,12 @@ def _context(
         "pairs": pairs is not None,
         "windows": windows,
         "n_terms": "n_knots + n_windows" if windows else "n_knots",
+        "n_realised": " + ".join(realised),
+        "from_outbreak": bool(gathered),
+        "dated": bool(gathered and gathered.dated),
+        "exposures": analysis.exposed,
+        "gamma_tables": any(delay.method == "exact" for delay in delays),
+        "reproduction_at_growth": reproduction_at_growth(model),
         "prevalence": model.event == "prevalence",
         "changes": len(model.changes) > 0,
         "log_changes": _log_changes(analysis),
@@ -183,8 +222,9 @@ def _log_changes(analysis: Analysis) -> str:
 
 
 def _delays(analysis: Analysis) -> list[_Delay]:
-    method, delays, last = analysis.method, [], 3
+    delays, last = [], 3
     for name, (mean, shape) in analysis.model.delays.items():
+        method = analysis.model.method_of(name, analysis.method)
         if method == "exact":
             delays.append(_Delay(name, mean, shape, method))
             continue

@@ -1,6 +1,6 @@
 """Rough parameter values from the data and the priors: the first grid, and where to search."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +14,7 @@ from gdde_infer.models.outbreak.program.coordinates import Coordinate
 from gdde_infer.models.outbreak.program.resolution import Resolution, choose_resolution
 from gdde_infer.models.outbreak.twin import generation
 from gdde_infer.models.outbreak.twin.censoring import nearest
-from gdde_infer.models.outbreak.twin.model import Counts
+from gdde_infer.models.outbreak.twin.model import Counts, infectious_days
 from gdde_infer.sampling.modes import highest
 from gdde_infer.settings.priors import Prior
 
@@ -24,7 +24,7 @@ def constants(analysis: Analysis) -> dict[str, float]:
     found = {}
     if analysis.counts is not None:
         found["growth"] = _early_growth(analysis)[0]
-    if analysis.pairs is not None and analysis.model.latent:
+    if analysis.pairs is not None and analysis.model.structure == "seir":
         found["typical_interval"] = max(float(np.mean(analysis.pairs.midpoint)), 0.1)
     return found
 
@@ -40,8 +40,10 @@ def at_quantiles(analysis: Analysis, levels: Array) -> dict[str, Any]:
 def with_transmission(values: dict[str, Any]) -> dict[str, Any]:
     """Adds whichever of beta and R0 is absent."""
     if "R0" in values:
-        return {**values, "beta": values["R0"] / values["tau"]}
-    return {**values, "R0": values["beta"] * values["tau"]} if "beta" in values else values
+        return {**values, "beta": values["R0"] / infectious_days(values)}
+    if "beta" in values:
+        return {**values, "R0": values["beta"] * infectious_days(values)}
+    return values
 
 
 def informed(analysis: Analysis, values: dict[str, Any]) -> dict[str, Any]:
@@ -56,14 +58,14 @@ def informed(analysis: Analysis, values: dict[str, Any]) -> dict[str, Any]:
     if analysis.pairs is not None:
         observed = max(float(np.mean(analysis.pairs.midpoint)), 0.1)
         factor = observed / generation.mean_and_sd(values)[0]
-        for name in {"tau", "tau_E"} & set(values):
+        for name in {"tau", *analysis.model.periods[2:3]}:
             move(name, values[name] * factor)
     if analysis.counts is not None:
         rate, time, size = _early_growth(analysis)
         left = 1 - values.get("immune", 0)
         r0 = np.exp(generation.log_reproduction(rate, values)) / left
         move("R0", r0)
-        move("beta", r0 / values["tau"])
+        move("beta", r0 / infectious_days(values))
         people = analysis.model.population
         if analysis.model.event != "prevalence" and not len(analysis.model.changes):
             # 1 - R^-2 is near the final size.
@@ -140,6 +142,7 @@ def best_starts(
     coordinates: Sequence[Coordinate],
     model: StanModel,
     rng: np.random.Generator,
+    complete: Callable[[Values], Values],
 ) -> list[Values]:
     """The best few of each kind of candidate, best first. The true values play no part."""
     levels = rng.uniform(0.02, 0.98, (len(analysis.priors), CANDIDATES))
@@ -147,7 +150,7 @@ def best_starts(
     from_priors, best = at_quantiles(analysis, levels), []
     for values in (informed(analysis, from_priors), from_priors):
         rows = ({name: value[k] for name, value in values.items()} for k in range(CANDIDATES))
-        points = (in_coordinates(analysis, coordinates, row) for row in rows)
+        points = (complete(in_coordinates(analysis, coordinates, row)) for row in rows)
         # An edited template may have done away with a parameter.
         own = [{n: x for n, x in point.items() if n in model.parameter_names} for point in points]
         best += highest(model.visit(own), 3)

@@ -6,7 +6,7 @@ from scipy import special
 
 from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.analysis import Analysis
-from gdde_infer.models.outbreak.twin.model import Counts, Model, Parameters
+from gdde_infer.models.outbreak.twin.model import Counts, Model, Parameters, infectious_days
 from gdde_infer.models.outbreak.twin.renewal import Grid
 from gdde_infer.tables.clock import Clock
 
@@ -23,7 +23,7 @@ def reproduction(model: Model, values: Parameters, grid: Grid, left: Array, time
     place = np.minimum(times / grid.step, grid.cells - 1e-9)
     cell = place.astype(int)
     share = left[:, cell] + (place - cell) * (left[:, cell + 1] - left[:, cell])
-    return model.transmission(values, times) * values["tau"][:, None] * share
+    return model.transmission(values, times) * infectious_days(values)[:, None] * share
 
 
 def peak_time(grid: Grid, infections: Array) -> Array:
@@ -42,7 +42,7 @@ def peak_time(grid: Grid, infections: Array) -> Array:
 def final_size(model: Model, values: Parameters, grid: Grid, left: Array) -> Array:
     """The fraction ever infected, if transmission keeps its last value for good."""
     beta = model.transmission(values, grid.edges[1:] - grid.step / 2)
-    now, tau = left[:, -1], values["tau"]
+    now, tau = left[:, -1], infectious_days(values)
     at_risk = 1 - values.get("immune", 0)
     # Everyone infected is infectious for tau in all; the force so far shows how much is spent.
     spent = np.sum(-np.diff(np.log(left), axis=1) / beta, axis=1)

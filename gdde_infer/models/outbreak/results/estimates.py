@@ -7,11 +7,13 @@ import numpy as np
 from gdde_infer.arrays import Array
 from gdde_infer.delays import erlang_shape
 from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.keys.parameters import STAGED
 from gdde_infer.models.outbreak.program.starts import with_transmission
 from gdde_infer.models.outbreak.twin import generation
+from gdde_infer.models.outbreak.twin.model import with_periods
 from gdde_infer.settings.priors import Prior
 
-_FIRST = ["R0", "beta", "tau", "j", "tau_E", "j_E", "eps"]
+_FIRST = ["R0", "beta", "tau", "j", "tau_E", "j_E", "tau_O", "j_O", "latent_share", "alpha", "eps"]
 
 
 def parameters(analysis: Analysis, draws: Mapping[str, Array]) -> dict[str, Array]:
@@ -27,7 +29,7 @@ def parameters(analysis: Analysis, draws: Mapping[str, Array]) -> dict[str, Arra
 
 def as_fitted(analysis: Analysis, values: Mapping[str, Array]) -> dict[str, Array]:
     """With the shapes that the program uses: the Erlang method rounds them."""
-    shapes = [shape for _, shape in analysis.model.delays.values() if analysis.method == "erlang"]
+    shapes = STAGED if analysis.method == "erlang" else ()
     return {
         name: np.full_like(value, erlang_shape(value.flat[0])) if name in shapes else value
         for name, value in values.items()
@@ -45,13 +47,21 @@ def derived(values: Mapping[str, Array]) -> dict[str, Array]:
 
 def delay_moments(values: Mapping[str, Array]) -> dict[str, Array]:
     found: dict[str, Array] = {}
+    values = with_periods(values)
     for label, suffix in (
         ("infectious_period", ""),
         ("latent_period", "_E"),
+        ("presymptomatic_period", "_P"),
+        ("incubation_period", "_O"),
         ("report_delay", "_R"),
     ):
         if f"tau{suffix}" in values:
             mean = values[f"tau{suffix}"]
             found |= {f"{label}_mean": mean, f"{label}_sd": mean / np.sqrt(values[f"j{suffix}"])}
     mean, sd = generation.mean_and_sd(values)
-    return found | {"generation_interval_mean": mean, "generation_interval_sd": sd}
+    found |= {"generation_interval_mean": mean, "generation_interval_sd": sd}
+    if "tau_P" in values:
+        mean, sd = generation.serial_mean_and_sd(values)
+        found |= {"serial_interval_mean": mean, "serial_interval_sd": sd}
+        found["presymptomatic"] = generation.presymptomatic_share(values)
+    return found

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from gdde_infer.arrays import Array
@@ -14,16 +15,21 @@ from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.checks.censored import censored_conflicts, shown_replicates
 from gdde_infer.models.outbreak.checks.findings import outbreak_findings
 from gdde_infer.models.outbreak.checks.priors import replicated_pairs
-from gdde_infer.models.outbreak.program.data import pools_pairs
+from gdde_infer.models.outbreak.checks.source import source_findings
 from gdde_infer.models.outbreak.program.footprint import has_many_pairs
-from gdde_infer.models.outbreak.program.resolution import all_periods
+from gdde_infer.models.outbreak.program.pair_data import pools_pairs
+from gdde_infer.models.outbreak.program.resolution import Resolution, all_periods
 from gdde_infer.models.outbreak.results import course
 from gdde_infer.models.outbreak.results.estimates import as_fitted, derived, parameters
-from gdde_infer.models.outbreak.results.pairs import recipe, restored
+from gdde_infer.models.outbreak.results.future import chance_forecast
+from gdde_infer.models.outbreak.results.pairs import pair_replicator, recipe, restored
 from gdde_infer.models.outbreak.twin.noise import random_counts
+from gdde_infer.models.outbreak.twin.realised.cells import PairCells
+from gdde_infer.models.outbreak.twin.realised.course import COURSE
 from gdde_infer.models.outbreak.twin.renewal import Grid
 from gdde_infer.models.problem import Outputs, Results
 from gdde_infer.runs.groups import dataset
+from gdde_infer.sampling.diagnostics import AGREED, split_r_hat
 from gdde_infer.sampling.findings import Finding
 from gdde_infer.sampling.priors import PriorCheck
 from gdde_infer.sampling.summary import rows_of, summarise
@@ -31,11 +37,12 @@ from gdde_infer.sampling.summary import rows_of, summarise
 WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
 _LOG_LIK = {"cases": "log_lik_cases", "serial_intervals": "log_lik_intervals"}
 _INTERNAL = ("generation_lag", "walk_scale", "expected", "infections", "interval_terms")
+_INTERNAL_BY_PART = ("chance_path", "realised_terms", "tau_E", "j_E", "tau_P", "j_P")
 
 
 def outbreak_results(
     analysis: Analysis,
-    grid: Grid | None,
+    resolution: Resolution,
     prior: PriorCheck,
     stan: StanModel,
     outputs: Outputs,
@@ -43,8 +50,9 @@ def outbreak_results(
 ) -> Results:
     values, chains = parameters(analysis, outputs), analysis.settings.sampler.chains
     model, counts, fitted = analysis.model, analysis.counts, as_fitted(analysis, values)
+    grid = resolution.grid
     # Whatever else an edited template computes is kept too.
-    known = {*_INTERNAL, *_LOG_LIK.values(), *values}
+    known = {*_INTERNAL, *_INTERNAL_BY_PART, *_LOG_LIK.values(), *values}
     added = {n: v for n, v in outputs.items() if n not in known and not n.endswith("_raw")}
     estimates = {**values, **{n: v for n, v in added.items() if v[0].size <= 10}, **derived(fitted)}
     curves = {name: value for name, value in added.items() if value[0].size > 10}
@@ -53,13 +61,17 @@ def outbreak_results(
         expected, n = outputs["expected"], len(counts)
         cases = _in_blocks(partial(random_counts, rng, model), values, expected)
         curves["expected_cases"], replicates["cases"] = expected[:, :n], cases[:, :n]
-        if "infections" in outputs:
+        infections, final_size = outputs.get("infections"), None
+        if model.stochastic and expected.shape[1] > n:
+            future = chance_forecast(rng, analysis, grid, values, outputs["chance_path"])
+            infections, expected, cases, final_size = future
+        if infections is not None:
 
             def of_course(measure: Callable[..., Array], *times: Array) -> Array:
-                def one(some: Outputs, infections: Array) -> Array:
-                    return measure(model, some, grid, course.susceptible(some, infections), *times)
+                def one(some: Outputs, new: Array) -> Array:
+                    return measure(model, some, grid, course.susceptible(some, new), *times)
 
-                return _in_blocks(one, values, outputs["infections"])
+                return _in_blocks(one, values, infections)
 
             curves["R_t"] = of_course(course.reproduction, _days(analysis))
             level = values["R0"]
@@ -68,18 +80,26 @@ def outbreak_results(
             estimates["R_latest"] = of_course(course.reproduction, counts.end[-1:] - 1e-9)[:, 0]
             if expected.shape[1] > n:
                 predictions = {"expected_cases": expected[:, n:], "cases": cases[:, n:]}
-                estimates["peak_time"] = course.peak_time(grid, outputs["infections"])
-                estimates["final_size"] = of_course(course.final_size)
+                estimates["peak_time"] = course.peak_time(grid, infections)
+                final_size = of_course(course.final_size) if final_size is None else final_size
+                estimates["final_size"] = final_size
                 periods = all_periods(analysis)
                 forecast = course.forecast_table(analysis, periods, *predictions.values())
     if analysis.pairs is not None:
-        replicates["serial_intervals"] = replicated_pairs(analysis, rng, fitted)
+        replicate, carrying = pair_replicator(analysis, resolution, fitted, outputs)
+        replicates["serial_intervals"] = replicated_pairs(analysis, rng, carrying, replicate)
     summary = summarise(estimates, chains)
     # The rows that vary or ought to, so that a stuck chain is not taken for a fixed value.
     moving = rows_of(summary, [name.removesuffix("_raw") for name in stan.parameter_names])
     # These two are not continuous in the parameters, so their diagnostics can mislead.
     smooth = ~summary.index.isin(["doubling_time", "peak_time"])
     judged = summary[moving | smooth & (summary["sd"] > 1e-9 * summary["mean"].abs())]
+    if "chance_raw" in outputs:  # too many to list, so only the worst is judged, if it is bad
+        chances = outputs["chance_raw"]
+        r_hat = split_r_hat(chances.reshape(chains, -1, chances.shape[1]))
+        if r_hat.max() > AGREED:
+            worst = {f"chance in cell {r_hat.argmax() + 1}": chances[:, r_hat.argmax()]}
+            judged = pd.concat([judged, summarise(worst, chains)])
     draws = {
         "posterior": estimates | curves,
         "posterior_predictive": replicates,
@@ -89,8 +109,11 @@ def outbreak_results(
         "prior_predictive": dict(prior.predictions),
     }
     findings = _findings(analysis, grid, draws["posterior"], replicates, rng)
+    if grid is not None:
+        findings += source_findings(analysis, grid, values, outputs)
     if has_many_pairs(analysis):
-        groups = _compact(analysis, draws, stan.data["knots"], outputs)
+        draws["posterior"] |= {name: carrying[name] for name in COURSE if name in carrying}
+        groups = _compact(analysis, draws, stan.data["knots"], outputs, resolution.pair_cells)
     else:
         groups = _labelled(analysis, draws)
     return Results(summary, judged, groups, {"analysis": analysis.to_dict()}, findings, forecast)
@@ -122,7 +145,11 @@ def _findings(
 
 
 def _compact(
-    analysis: Analysis, draws: dict[str, dict[str, Any]], knots: Array, outputs: Outputs
+    analysis: Analysis,
+    draws: dict[str, dict[str, Any]],
+    knots: Array,
+    outputs: Outputs,
+    cells: PairCells | None,
 ) -> dict[str, xr.Dataset]:
     """The groups of a run with many pairs."""
     assert analysis.pairs is not None
@@ -133,8 +160,9 @@ def _compact(
     }
     if pooled := pools_pairs(analysis):
         del draws["log_likelihood"]["serial_intervals"]
-        draws["posterior"]["interval_terms"] = outputs["interval_terms"]
-    given = recipe(analysis.pairs, seeds, knots if pooled else None)
+        terms = outputs.keys() & {"interval_terms", "realised_terms"}
+        draws["posterior"] |= {name: outputs[name] for name in sorted(terms)}
+    given = recipe(analysis, seeds, knots if pooled else None, cells)
     return restored(analysis, _labelled(analysis, draws) | {"constant_data": given})
 
 

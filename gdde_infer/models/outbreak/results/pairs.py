@@ -5,17 +5,28 @@ again from a saved seed.
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import asdict, fields
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from gdde_infer.arrays import Array
+from gdde_infer.engines.interface import flat
 from gdde_infer.limits import blocks
 from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.program.resolution import Resolution
 from gdde_infer.models.outbreak.results.estimates import as_fitted
-from gdde_infer.models.outbreak.twin.model import Pairs
-from gdde_infer.models.outbreak.twin.noise import ReplicatedIntervals
+from gdde_infer.models.outbreak.twin.chance.path import Path
+from gdde_infer.models.outbreak.twin.model import Parameters
+from gdde_infer.models.outbreak.twin.noise import (
+    Replicate,
+    ReplicatedIntervals,
+    replicate_intervals,
+)
+from gdde_infer.models.outbreak.twin.realised.cells import PairCells
+from gdde_infer.models.outbreak.twin.realised.course import COURSE, with_course
+from gdde_infer.models.outbreak.twin.realised.replicates import FromOutbreak
 from gdde_infer.models.outbreak.twin.windows import pair_kinds, spline_matrix
 from gdde_infer.runs.groups import DERIVED, KIND
 from gdde_infer.runs.lazy import lazy
@@ -23,12 +34,39 @@ from gdde_infer.runs.lazy import lazy
 _REPLICATED = {"posterior_predictive": "posterior", "prior_predictive": "prior"}
 
 
-def recipe(pairs: Pairs, seeds: Mapping[str, int], knots: Array | None) -> xr.Dataset:
+def pair_replicator(
+    analysis: Analysis, resolution: Resolution, draws: Parameters, outputs: Mapping[str, Array]
+) -> tuple[Replicate, Parameters]:
+    """What draws new pairs from a fit, and the draws with all that it needs."""
+    grid, cells = resolution.grid, resolution.pair_cells
+    if analysis.gathered and grid and cells:
+        chance = outputs.get("chance_path")
+        epidemic = outputs["infections"] if chance is None else Path.of(chance)
+        draws = with_course(analysis.model, draws, grid, epidemic, analysis.layout(cells))
+    return _replicator(analysis, cells), draws
+
+
+def _replicator(analysis: Analysis, cells: PairCells | None) -> Replicate:
+    if not (analysis.gathered and cells):
+        return replicate_intervals
+    where = analysis.layout(cells)
+    assert where.regions is not None
+    return FromOutbreak(analysis.gathered, where.lags, where.regions)
+
+
+def recipe(
+    analysis: Analysis, seeds: Mapping[str, int], knots: Array | None, cells: PairCells | None
+) -> xr.Dataset:
     """The `constant_data` that `restored` needs. Without `knots` the log likelihood is kept."""
     found = xr.Dataset({f"{group}_seed": seed for group, seed in seeds.items()})
+    if cells is not None:
+        found = found.assign({f"pair_cells_{name}": x for name, x in asdict(cells).items()})
     if knots is None:
         return found
-    kinds = pair_kinds(pairs)
+    kinds = pair_kinds(analysis.intrinsic_pairs)
+    if cells is not None:
+        where, axes = analysis.layout(cells), ("pair", "realised_use")
+        found = found.assign(realised_term=(axes, where.term), realised_weight=(axes, where.weight))
     return found.assign(
         knots=("knot", knots),
         kind_of=("pair", kinds.kind_of),
@@ -53,17 +91,24 @@ def restored(analysis: Analysis, groups: Mapping[str, xr.Dataset]) -> dict[str, 
         known = groups.get(group, xr.Dataset())
         groups[group] = known.assign_coords(coords).assign(serial_intervals=variable)
 
+    sizes = [float(given.get(f"pair_cells_{key.name}", 0)) for key in fields(PairCells)]
+    cells = PairCells(*sizes) if sizes[0] else None
     for group, source in _REPLICATED.items():
         if f"{group}_seed" in given:
-            names = [name for name in ("tau", "j", "tau_E", "j_E") if name in groups[source]]
-            draws = as_fitted(analysis, {n: groups[source][n].to_numpy().ravel() for n in names})
-            made = ReplicatedIntervals(int(given[f"{group}_seed"]), draws, pairs)
+            names = [name for name in (*analysis.model.periods, *COURSE) if name in groups[source]]
+            draws = as_fitted(analysis, flat({n: groups[source][n].to_numpy() for n in names}))
+            replicate = _replicator(analysis, cells if source == "posterior" else None)
+            made = ReplicatedIntervals(int(given[f"{group}_seed"]), draws, pairs, replicate)
             add(group, groups[source], made.part)
     if "knots" in given:
-        terms = groups["posterior"]["interval_terms"].to_numpy()
-        read = partial(_log_lik, given, terms.reshape(-1, terms.shape[2]))
-        add("log_likelihood", groups["posterior"], read)
-        groups["log_likelihood"].coords[KIND] = given["kind_of"].variable
+        names = ["interval_terms", *["realised_terms"] * bool(cells)]
+        terms = flat({name: groups["posterior"][name].to_numpy() for name in names})
+        add("log_likelihood", groups["posterior"], partial(_log_lik, given, terms))
+        kinds = given["kind_of"].variable
+        if cells:
+            keys = np.column_stack([kinds, given["realised_term"], given["realised_weight"]])
+            kinds = xr.Variable("pair", np.unique(keys, axis=0, return_inverse=True)[1].ravel())
+        groups["log_likelihood"].coords[KIND] = kinds
     return groups
 
 
@@ -77,7 +122,18 @@ def _by_chain(
     return read(np.add.outer(chains * length, draws).ravel(), pairs)
 
 
-def _log_lik(given: xr.Dataset, terms: Array, draws: np.ndarray, pairs: np.ndarray) -> Array:
+def _log_lik(
+    given: xr.Dataset, terms: Mapping[str, Array], draws: np.ndarray, pairs: np.ndarray
+) -> Array:
+    found = _intrinsic(given, terms["interval_terms"], draws, pairs)
+    if "realised_terms" in terms:
+        uses = (given[name].to_numpy()[pairs].T for name in ("realised_term", "realised_weight"))
+        for term, weight in zip(*uses, strict=True):
+            found += weight * terms["realised_terms"][np.ix_(draws, term)]
+    return found
+
+
+def _intrinsic(given: xr.Dataset, terms: Array, draws: np.ndarray, pairs: np.ndarray) -> Array:
     """The sums that the Stan program has in `pair_weights`."""
     knots, kinds = given["knots"].to_numpy(), given["kind_of"].to_numpy()[pairs]
     times, window, seen = (

@@ -1,5 +1,8 @@
 """The generation interval: a latent period, if any, then a time with density Q(t) / tau.
 
+Where infection can come before onset, a serial interval is not a generation interval: it is the
+time from the infector's onset to the infection, which may be negative, then an incubation period.
+
 Parameters are numbers or arrays of draws. Results have the draws first and the times last.
 """
 
@@ -11,8 +14,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from gdde_infer.arrays import Array
+from gdde_infer.models.outbreak.twin.model import infectious_days, with_periods
 
-Periods = Mapping[str, Any]  # tau and j, and tau_E and j_E where there is a latent period
+Periods = Mapping[str, Any]  # those that `Model.periods` names
+NAMES = ("tau", "j", "tau_E", "j_E", "tau_O", "j_O", "latent_share", "alpha")
 
 
 def log_survival(x: ArrayLike, shape: ArrayLike) -> Array:
@@ -45,7 +50,9 @@ def split_rule(spacing: float, latent_shape: float) -> tuple[Array, Array, Array
 
 
 def log_density(times: Array, periods: Periods) -> Array:
-    """Log density of the generation interval at each time."""
+    """Log density of the serial interval at each time."""
+    if "tau_O" in periods:
+        return _signed_log_density(times, with_periods(periods))
     tau, j = (np.asarray(periods[name], dtype=float)[..., None] for name in ("tau", "j"))
     if "tau_E" not in periods:
         return log_survival(times * j / tau, j) - np.log(tau)
@@ -59,22 +66,78 @@ def log_density(times: Array, periods: Periods) -> Array:
     return total + special.xlogy(shape, rate * times) - special.gammaln(shape) - np.log(tau)
 
 
+def _signed_log_density(times: Array, periods: Periods) -> Array:
+    after = {"tau": periods["tau"], "j": periods["j"]}
+    after |= {"tau_E": periods["tau_O"], "j_E": periods["j_O"]}
+    tau, alpha, shape, early, mean = (
+        np.asarray(periods[name], dtype=float)[..., None]
+        for name in ("tau", "alpha", "j_O", "j_P", "tau_O")
+    )
+    rate, positive = shape / mean, times > 0
+    total = np.full(np.broadcast_shapes(tau.shape, times.shape), -np.inf)
+    total[..., positive] = log_density(times[positive], after) + np.log(tau)
+    # Before onset, the time left to it and the infectee's incubation both exceed their least by x.
+    for part, rest, log_weight in zip(
+        *split_rule(0.6 / np.sqrt(shape.max() + 3), shape.min()), strict=True
+    ):
+        x = mean / 2 * part / rest
+        incubation = rate * (x + np.maximum(times, 0))
+        term = log_survival(rate * (x - np.minimum(times, 0)), early) - special.gammaln(shape)
+        term += (shape - 1) * np.log(incubation) - incubation
+        total = np.logaddexp(total, term + log_weight + np.log(alpha * shape / 2 / rest**2))
+    return total - np.log(np.asarray(infectious_days(periods))[..., None])
+
+
+def presymptomatic_share(periods: Periods) -> Array:
+    """Of transmission, in a population that stays susceptible."""
+    return 1 - periods["tau"] / infectious_days(periods)
+
+
+def _wait(tau: Any, j: Any) -> tuple[Any, Any]:
+    """The mean and variance of a time with density Q(t) / tau."""
+    mean = tau * (j + 1) / (2 * j)
+    return mean, tau**2 * (j + 1) * (j + 2) / (3 * j**2) - mean**2
+
+
+def _mixed(share: Any, first: tuple[Any, Any], second: tuple[Any, Any]) -> tuple[Any, Any]:
+    gap = first[0] - second[0]
+    variance = share * first[1] + (1 - share) * (second[1] + share * gap**2)
+    return second[0] + share * gap, variance
+
+
 def mean_and_sd(periods: Periods) -> tuple[Array, Array]:
     """Mean and standard deviation of the generation interval."""
-    tau, j = periods["tau"], periods["j"]
-    mean = tau * (j + 1) / (2 * j)
-    variance = tau**2 * (j + 1) * (j + 2) / (3 * j**2) - mean**2
+    periods = with_periods(periods)
+    mean, variance = _wait(periods["tau"], periods["j"])
+    if "tau_P" in periods:
+        tau, j = periods["tau_P"], periods["j_P"]
+        later = mean + tau, variance + tau**2 / j
+        mean, variance = _mixed(presymptomatic_share(periods), _wait(tau, j), later)
     if "tau_E" in periods:
         mean = mean + periods["tau_E"]
         variance = variance + periods["tau_E"] ** 2 / periods["j_E"]
     return mean, np.sqrt(variance)
 
 
+def serial_mean_and_sd(periods: Periods) -> tuple[Array, Array]:
+    """Of the serial interval, where infection can come before onset."""
+    periods = with_periods(periods)
+    ahead, spread = _wait(periods["tau_P"], periods["j_P"])
+    after = _wait(periods["tau"], periods["j"])
+    mean, variance = _mixed(presymptomatic_share(periods), (-ahead, spread), after)
+    return mean + periods["tau_O"], np.sqrt(variance + periods["tau_O"] ** 2 / periods["j_O"])
+
+
 def log_reproduction(growth: ArrayLike, periods: Periods) -> Array:
     """Log of the reproduction number at which an epidemic has this growth rate."""
     tau, j = periods["tau"], periods["j"]
     scaled = np.where(np.abs(growth) < 1e-12, 1e-12, growth) * tau
-    result = np.log(scaled / -np.expm1(-j * np.log1p(scaled / j)))
+    after = -np.expm1(-j * np.log1p(scaled / j))
+    if "tau_O" in periods:
+        discount = periods["j_O"] * np.log1p(scaled / tau * periods["tau_O"] / periods["j_O"])
+        before = periods["alpha"] * np.expm1((1 - periods["latent_share"]) * discount)
+        return np.log(scaled / tau * infectious_days(periods) / (before + after)) + discount
+    result = np.log(scaled / after)
     if "tau_E" in periods:
         result = result + periods["j_E"] * np.log1p(growth * periods["tau_E"] / periods["j_E"])
     return result
@@ -92,12 +155,13 @@ def backward_interval(growth: float, periods: Periods) -> Array:
 
 def growth_rate(reproduction: ArrayLike, periods: Periods) -> Array:
     """The root of the Euler-Lotka equation, by bisection on all draws at once."""
-    target = np.log(reproduction)
+    target, periods = np.log(reproduction), with_periods(periods)
     slowest = periods["j"] / periods["tau"]
     if "tau_E" in periods:
         slowest = np.minimum(slowest, periods["j_E"] / periods["tau_E"])
     # Decay is no faster than the kernel's tail, and growth no faster than beta.
-    low, high = -slowest * (1 - 1e-9), np.exp(target) / periods["tau"]
+    fastest = np.exp(target) / infectious_days(periods) * np.maximum(periods.get("alpha", 1), 1)
+    low, high = -slowest * (1 - 1e-9), fastest
     with np.errstate(over="ignore", divide="ignore"):
         for _ in range(50):
             middle = (low + high) / 2
@@ -107,10 +171,26 @@ def growth_rate(reproduction: ArrayLike, periods: Periods) -> Array:
 
 
 def sample(rng: np.random.Generator, periods: Periods, size: int | tuple[int, ...]) -> Array:
-    """Random generation intervals."""
-    tau, j = periods["tau"], periods["j"]
+    """Random serial intervals."""
+    return sum(sample_parts(rng, periods, size)[1:], np.zeros(size))
+
+
+def sample_parts(
+    rng: np.random.Generator, periods: Periods, size: int | tuple[int, ...]
+) -> tuple[Array, Array, Array]:
+    """The infector's incubation period, if it matters; the time from their onset to the
+    infection; and the time from that to the infectee's onset.
+    """
+    tau, j, none = periods["tau"], periods["j"], np.zeros(size)
     # Q(t) / tau is a uniform point of a length-biased period, which is Gamma(j + 1).
-    intervals = rng.uniform(size=size) * rng.gamma(j + 1, tau / j, size)
+    point = rng.uniform(size=size)
+    wait = point * rng.gamma(j + 1, tau / j, size)
+    if "tau_O" in periods:
+        periods, scale = with_periods(periods), periods["tau_O"] / periods["j_O"]
+        early = rng.uniform(size=size) < presymptomatic_share(periods)
+        ahead = rng.gamma(periods["j_P"] + early, scale, size)
+        own = ahead + rng.gamma(periods["j_E"], scale, size)
+        return own, np.where(early, -point * ahead, wait), rng.gamma(periods["j_O"], scale, size)
     if "tau_E" in periods:
-        intervals += rng.gamma(periods["j_E"], periods["tau_E"] / periods["j_E"], size)
-    return intervals
+        return none, wait, rng.gamma(periods["j_E"], periods["tau_E"] / periods["j_E"], size)
+    return none, wait, none

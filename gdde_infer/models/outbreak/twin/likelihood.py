@@ -11,6 +11,7 @@ from gdde_infer.models.outbreak.twin import generation
 from gdde_infer.models.outbreak.twin.censoring import range_rule
 from gdde_infer.models.outbreak.twin.model import Counts, Model, Pairs, Parameters
 from gdde_infer.models.outbreak.twin.windows import (
+    EvenSpacing,
     PairKinds,
     Spacing,
     interpolated,
@@ -43,8 +44,14 @@ def _log_probability(model: Model, draws: Parameters, y: Array, mean: Array) -> 
     return ways + special.xlogy(y, mean / phi) - (y + phi) * np.log1p(mean / phi)
 
 
-def interval_spacing(draws: Parameters, fineness: float = 1.0) -> Spacing:
-    """Knots that resolve the generation interval of every draw."""
+def interval_spacing(draws: Parameters, fineness: float = 1.0) -> Spacing | EvenSpacing:
+    """Knots that resolve the serial interval of every draw."""
+    if "tau_O" in draws:
+        mean, shape = draws["tau_O"], draws["j_O"]
+        # The density is as smooth as the incubation period's, which has a corner if j_O is small.
+        scale = np.min(mean / np.sqrt(shape) * np.clip(shape / 4, 0.15, 1)) / 2.5
+        reach = np.max(special.gammainccinv(shape, 1e-5) * mean / shape)
+        return EvenSpacing(float(max(scale, reach / 300) / fineness), float(reach))
     shape = max(np.max(draws[name]) for name in ("j", "j_E") if name in draws)
     scale = min(np.min(draws[name]) for name in ("tau", "tau_E") if name in draws) / 8
     return Spacing(float(scale), float(1 / np.sqrt(shape + 4) / fineness))

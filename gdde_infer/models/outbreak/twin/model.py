@@ -76,6 +76,10 @@ class Model:
         report = {"report": ("tau_R", "j_R")} if self.reporting_delay else {}
         return {**latent, "infectious": ("tau", "j"), **report}
 
+    def method_of(self, delay: str, method: str) -> str:
+        """The parts of an incubation period can have shapes below 1, which no chain has."""
+        return "exact" if self.presymptomatic and delay not in ("infectious", "report") else method
+
     @property
     def event_delays(self) -> list[str]:
         """The delays that stand between an infection and what is counted."""
@@ -86,6 +90,12 @@ class Model:
             "infectious": self.event == "prevalence",
         }
         return [name for name in applies if applies[name]]
+
+    @property
+    def delays_after_chance(self) -> list[str]:
+        """The same, from when a case becomes infectious, which is where chance is followed."""
+        rest = {"incubation": "presymptomatic"}
+        return [rest.get(name, name) for name in self.event_delays if name != "latent"]
 
     @property
     def step_names(self) -> list[str]:

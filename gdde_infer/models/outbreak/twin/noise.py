@@ -1,5 +1,6 @@
 """Random counts and serial intervals around a model's expectations."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,8 @@ from gdde_infer.arrays import Array
 from gdde_infer.limits import blocks
 from gdde_infer.models.outbreak.twin import generation
 from gdde_infer.models.outbreak.twin.model import Model, Pairs, Parameters
+
+Replicate = Callable[[np.random.Generator, Parameters, Pairs], Array]
 
 
 def random_counts(
@@ -27,7 +30,7 @@ def replicate_intervals(rng: np.random.Generator, draws: Parameters, pairs: Pair
 
     It is NaN where the draw makes it all but impossible that the pair was seen in time.
     """
-    names = [name for name in ("tau", "j", "tau_E", "j_E") if name in draws]
+    names = [name for name in generation.NAMES if name in draws]
     second = np.full((len(draws["tau"]), len(pairs)), np.nan)
     draw, pair = np.indices(second.shape).reshape(2, -1)
     for _ in range(300):
@@ -38,6 +41,11 @@ def replicate_intervals(rng: np.random.Generator, draws: Parameters, pairs: Pair
         draw, pair = draw[~seen], pair[~seen]
         if not len(draw):
             break
+    return as_recorded(pairs, second)
+
+
+def as_recorded(pairs: Pairs, second: Array) -> Array:
+    """The intervals that new second onsets would give, in windows like those of each pair."""
     width = pairs.sr - pairs.sl
     windows = np.floor((second - pairs.sl) / np.where(width > 0, width, 1))
     return (
@@ -52,6 +60,7 @@ class ReplicatedIntervals:
     seed: int
     draws: Parameters
     pairs: Pairs
+    replicate: Replicate = replicate_intervals
 
     def __len__(self) -> int:
         return len(self.draws["tau"])
@@ -68,7 +77,7 @@ class ReplicatedIntervals:
         batches = rows // size
         for batch in np.unique(batches):
             some = {name: x[batch * size : (batch + 1) * size] for name, x in self.draws.items()}
-            drawn = replicate_intervals(np.random.default_rng([self.seed, batch]), some, self.pairs)
+            drawn = self.replicate(np.random.default_rng([self.seed, batch]), some, self.pairs)
             found[batches == batch] = drawn[np.ix_(rows[batches == batch] % size, columns)]
         return found
 

@@ -6,7 +6,7 @@ that fits are checked against.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,7 +15,7 @@ from scipy import sparse
 from gdde_infer.arrays import Array
 from gdde_infer.limits import blocks
 from gdde_infer.models.outbreak.twin.cells import CellTable, cell_table
-from gdde_infer.models.outbreak.twin.model import Counts, Model, Parameters
+from gdde_infer.models.outbreak.twin.model import Counts, Model, Parameters, with_periods
 
 FLOOR = 1e-250  # on fractions of the population, against underflow
 
@@ -38,7 +38,7 @@ class Grid:
 
     def memory_cells(self, delay: str) -> int:
         days = min(self.memory.get(delay, self.horizon), self.horizon)
-        return max(2, math.ceil(days / self.step - 1e-9))
+        return max(3, math.ceil(days / self.step - 1e-9))
 
     def passed(self, times: Array) -> Array:
         """The share of each cell that follows each time."""
@@ -77,24 +77,55 @@ def expected_counts(
 def _expected_counts(
     model: Model, draws: Parameters, counts: Counts, grid: Grid, method: str
 ) -> Array:
-    tables = {
+    return by_period(model, draws, counts, grid, _extrapolated(model, draws, grid, method))
+
+
+def expected_infections(
+    model: Model, draws: Parameters, grid: Grid, method: str = "exact"
+) -> Array:
+    """New in each cell, as a fraction of the population."""
+    plain = replace(model, event="infection", reporting_delay=False)
+    return _extrapolated(plain, draws, grid, method)
+
+
+def half_cell_tables(
+    model: Model, draws: Parameters, grid: Grid, method: str
+) -> dict[str, CellTable]:
+    draws, half = with_periods(draws), grid.step / 2
+    return {
         name: cell_table(
-            draws[mean], draws[shape], method, grid.step / 2, 2 * grid.memory_cells(name)
+            draws[mean],
+            draws[shape],
+            model.method_of(name, method),
+            half,
+            2 * grid.memory_cells(name),
         )
         for name, (mean, shape) in model.delays.items()
     }
-    level = model.log_changes(draws) @ grid.passed(model.changes).T
-    beta = draws["beta"][:, None] * np.exp(level)
+
+
+def cell_transmission(model: Model, draws: Parameters, grid: Grid) -> Array:
+    return draws["beta"][:, None] * np.exp(model.log_changes(draws) @ grid.passed(model.changes).T)
+
+
+def by_period(model: Model, draws: Parameters, counts: Counts, grid: Grid, events: Array) -> Array:
+    """Expected counts, from the events in each cell as a fraction of the population."""
+    if model.weekday:
+        events = events * draws["weekday"][:, grid.weekdays(model.first_weekday)]
+    scale = model.population * np.reshape(draws.get("reporting", 1.0), (-1, 1))
+    return scale * (grid.overlap(counts, model.event == "prevalence") @ events.T).T
+
+
+def _extrapolated(model: Model, draws: Parameters, grid: Grid, method: str) -> Array:
+    tables, beta = (
+        half_cell_tables(model, draws, grid, method),
+        cell_transmission(model, draws, grid),
+    )
     fine = _events(model, draws, tables, np.repeat(beta, 2, axis=1), grid.step / 2)
     coarse = _events(model, draws, {k: t.merged() for k, t in tables.items()}, beta, grid.step)
-
     prevalence = model.event == "prevalence"
     fine = (fine[:, 1::2] if prevalence else fine[:, ::2] + fine[:, 1::2]) + FLOOR
-    events = fine * np.cbrt(fine / (coarse + FLOOR))  # Richardson's step, on the logarithms
-    if model.weekday:
-        events *= draws["weekday"][:, grid.weekdays(model.first_weekday)]
-    scale = model.population * np.reshape(draws.get("reporting", 1.0), (-1, 1))
-    return scale * (grid.overlap(counts, prevalence) @ events.T).T
+    return fine * np.cbrt(fine / (coarse + FLOOR))  # Richardson's step, on the logarithms
 
 
 def _events(
@@ -102,7 +133,13 @@ def _events(
 ) -> Array:
     cells, eps = beta.shape[1], draws["eps"]
     infectivity = step * tables["infectious"].cell_survival
-    if model.latent:
+    if model.presymptomatic:
+        before = step * draws["alpha"][:, None] * tables["presymptomatic"].cell_survival
+        to_onset = tables["incubation"].lag_probability
+        memory = min(cells, infectivity.shape[1] + to_onset.shape[1])
+        infectivity = convolve(infectivity, to_onset, memory)
+        infectivity += convolve(before, tables["latent"].lag_probability, memory)
+    elif model.latent:
         lags = tables["latent"].lag_probability
         shorter, longer = sorted([infectivity.shape[1], lags.shape[1]])
         infectivity = convolve(infectivity, lags, min(cells, longer + shorter // 2))
@@ -112,18 +149,18 @@ def _events(
     for position, name in enumerate(model.event_delays):
         table, stays = tables[name], name == "infectious"
         events = convolve(events, table.cell_survival if stays else table.lag_probability, cells)
-        if position == 0 and (name == "latent" or model.event == "prevalence"):
+        if position == 0 and (name in ("latent", "incubation") or model.event == "prevalence"):
             seeds = table.edge_survival if stays else table.probability
-            events += eps[:, None] * _resize(seeds, cells)
+            events += eps[:, None] * resize(seeds, cells)
     return events
 
 
 def renewal(infectivity: Array, beta: Array, eps: Array, susceptible: Array) -> Array:
     """New infections in each cell; `renewal.stan` explains the scheme."""
     cells, memory = beta.shape[1], infectivity.shape[1]
-    weights = ((infectivity + _resize(infectivity[:, 1:], memory)) / 2)[:, ::-1].copy()
+    weights = ((infectivity + resize(infectivity[:, 1:], memory)) / 2)[:, ::-1].copy()
     own = (beta * infectivity[:, :1] / 2).T.copy()
-    seed = (eps[:, None] * _resize(infectivity, cells) + FLOOR).T.copy()
+    seed = (eps[:, None] * resize(infectivity, cells) + FLOOR).T.copy()
     twice_beta = 2 * beta.T.copy()
     infections = np.empty_like(beta)
     with np.errstate(divide="ignore"):  # a cell far too wide infects everyone at once
@@ -140,12 +177,12 @@ def renewal(infectivity: Array, beta: Array, eps: Array, susceptible: Array) -> 
 
 def convolve(x: Array, lags: Array, cells: int) -> Array:
     """Row by row, and directly: an FFT would lose the tails."""
-    padded = np.pad(_resize(x, cells), ((0, 0), (lags.shape[1] - 1, 0)))
+    padded = np.pad(resize(x, cells), ((0, 0), (lags.shape[1] - 1, 0)))
     windows = sliding_window_view(padded, lags.shape[1], axis=1)
     return np.vecdot(windows, lags[:, None, ::-1].copy())
 
 
-def _resize(x: Array, cells: int) -> Array:
+def resize(x: Array, cells: int) -> Array:
     resized = np.zeros((len(x), cells))
     resized[:, : x.shape[1]] = x[:, :cells]
     return resized

@@ -73,6 +73,43 @@ def simulate_pairs(
     )
 
 
+def simulate_outbreak_pairs(
+    rng: np.random.Generator,
+    model: Model,
+    parameters: Parameters,
+    course: Trajectory,
+    size: int,
+    whole_days: bool,
+    until: float,
+) -> Pairs:
+    """Drawn evenly from all the infections of an epidemic that had both onsets by `until`."""
+    if until > course.solution.t[-1]:
+        course = trajectory(model, parameters, until)
+    times = np.linspace(0, until, 4001)
+    so_far = parameters["eps"] + np.maximum.accumulate(course.infections(times))
+    susceptible, most = course.susceptible(times), model.transmission(parameters, times).max()
+    onsets = np.empty((2, 0))
+    for _ in range(1000):
+        count = max(size, 1000)
+        infected = np.interp(rng.uniform(0, so_far[-1], count), so_far, times)
+        own, wait, later = generation.sample_parts(rng, parameters, count)
+        if model.structure == "seir":
+            own = generation.sample_parts(rng, parameters, count)[2]
+        contact = infected + own + wait
+        rate = model.transmission(parameters, contact) * np.interp(contact, times, susceptible)
+        drawn = np.array([infected + own, contact + later])
+        kept = (rng.uniform(0, most, count) < rate) & (drawn.max(axis=0) < until)
+        onsets = np.hstack([onsets, drawn[:, kept]])[:, :size]
+        if onsets.shape[1] == size:
+            el, sl = np.floor(onsets) if whole_days else onsets
+            er, sr = np.minimum([el + whole_days, sl + whole_days], until)
+            return Pairs(el, er, sl, sr, offset=0.0)
+    raise InputError(
+        "Almost no second onset comes in time. Raise simulate.days, or make "
+        "serial_intervals.observed_until later."
+    )
+
+
 def _infector_onsets(
     rng: np.random.Generator,
     size: int,

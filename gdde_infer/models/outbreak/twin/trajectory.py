@@ -18,7 +18,7 @@ from scipy import special
 from gdde_infer.arrays import Array
 from gdde_infer.delays import GammaDelay
 from gdde_infer.errors import InputError
-from gdde_infer.models.outbreak.twin.model import Model, Parameters
+from gdde_infer.models.outbreak.twin.model import Model, Parameters, with_periods
 from gdde_infer.solvers import Delayed, Solution, solve
 
 
@@ -52,7 +52,7 @@ class Trajectory:
         if self.model.event == "prevalence":
             return self.infectious(times, report)
         if self.model.event == "onset" and self.model.latent:
-            return np.maximum(self._passed(times, ("latent", *report)), 0)
+            return np.maximum(self._passed(times, (*_to_onset(self.model), *report)), 0)
         if report:
             return np.maximum(self._passed(times, ("new", "report")), 0)
         return self.infections(times)
@@ -63,7 +63,8 @@ class Trajectory:
         return self.solution.delayed(times, self._paths[path])
 
     def infectious(self, times: ArrayLike, then: tuple[str, ...] = ()) -> Array:
-        onset = ("latent",) if self.model.latent else ()
+        """From their onsets on."""
+        onset = _to_onset(self.model)
         recovered = self._passed(times, (*onset, "infectious", *then))
         return np.maximum(self._passed(times, (*onset, *then)) - recovered, 0)
 
@@ -76,6 +77,7 @@ def trajectory(
     Daily counts are small differences of cumulative ones, and errors grow with the epidemic. They
     can be off by 100 `rtol` of their peak.
     """
+    parameters = with_periods(parameters)
     seed, at_risk = float(parameters["eps"]), 1 - float(parameters.get("immune", 0))
     if not 0 < seed < at_risk <= 1:
         raise InputError(
@@ -103,6 +105,8 @@ def trajectory(
     def slope(t: float, rise: float, z: Any) -> float:
         total = infected(t, rise)
         infectious = z[0] - z[1] if model.latent else total - z[0]
+        if model.presymptomatic:
+            infectious += parameters["alpha"] * (z[2] - z[0])
         return levels[bisect_right(changes, t)] * at_risk * infectious / total
 
     solution = solve(
@@ -120,12 +124,16 @@ def trajectory(
     return Trajectory(model, solution, seed, at_risk, -math.log(odds_against), paths)
 
 
+def _to_onset(model: Model) -> tuple[str, ...]:
+    return ("incubation",) if model.presymptomatic else ("latent",) * model.latent
+
+
 def _paths(model: Model) -> list[tuple[str, ...]]:
     """Each run of delays that is needed, after its own source. `new` leaves the seeds out."""
-    onset = ("latent",) if model.latent else ()
-    paths = [onset] * model.latent + [(*onset, "infectious")]
+    onset = _to_onset(model)
+    paths = [onset] * model.latent + [(*onset, "infectious")] + [("latent",)] * model.presymptomatic
     if not model.reporting_delay:
         return paths
     if model.event == "prevalence":
         return [*paths, (*onset, "report"), (*onset, "infectious", "report")]
-    return [*paths, ("latent" if model.latent and model.event == "onset" else "new", "report")]
+    return [*paths, (onset[0] if model.latent and model.event == "onset" else "new", "report")]

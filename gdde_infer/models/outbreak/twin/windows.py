@@ -35,16 +35,39 @@ class Spacing:
         count = math.ceil(np.log1p(high / self.scale) / width)
         return self.scale * np.expm1(width * np.arange(1, count + 1))
 
+    def finer(self) -> "Spacing":
+        return Spacing(self.scale / 2, self.ratio / 1.5)
+
+
+@dataclass(frozen=True)
+class EvenSpacing:
+    """Knots `scale` apart, for intervals that may be negative: though not below -`reach`."""
+
+    scale: float
+    reach: float
+
+    def knots(self, low: float, high: float) -> Array:
+        first, last = math.floor(low / self.scale), math.ceil(high / self.scale)
+        return self.scale * np.arange(min(first, 0) - 3.0, max(last, 0) + 4)
+
+    def breaks(self, high: float) -> Array:
+        width = 3 * self.scale
+        return width * np.arange(-math.ceil(self.reach / width), math.ceil(high / width) + 1.0)
+
+    def finer(self) -> "EvenSpacing":
+        return EvenSpacing(self.scale / 2, self.reach * 1.2)
+
 
 def spline_matrix(knots: Array, times: Array) -> Array:
-    """The matrix that interpolates from the knots, in log time, and is level outside them."""
+    """The matrix that interpolates from the knots, and is level outside them."""
     return interpolated(knots, np.eye(len(knots)), times).T
 
 
 def interpolated(knots: Array, values: Array, times: Array) -> Array:
-    """Each row of `values`, from the knots to the times."""
-    spline = interpolate.make_interp_spline(np.log(knots), values, k=5, axis=1, check_finite=False)
-    return spline(np.log(np.clip(times, knots[0], knots[-1])))
+    """Each row of `values`, from the knots to the times: in log time, if all knots are positive."""
+    axis = np.log if knots[0] > 0 else np.positive
+    spline = interpolate.make_interp_spline(axis(knots), values, k=5, axis=1, check_finite=False)
+    return spline(axis(np.clip(times, knots[0], knots[-1])))
 
 
 @dataclass(frozen=True)
@@ -94,12 +117,12 @@ def pair_kinds(pairs: Pairs) -> PairKinds:
         if width > 0 or high > low:
             window[k] = index.setdefault((width, low, high), len(index))
         if np.isfinite(last):
-            seen[k] = index.setdefault((width, 0.0, last), len(index))
-    exact_times = np.where(window < 0, np.maximum(kinds[:, 1], SMALLEST), np.nan)
+            seen[k] = index.setdefault((width, -np.inf, last), len(index))
+    exact_times = np.where(window < 0, np.where(kinds[:, 1], kinds[:, 1], SMALLEST), np.nan)
     return PairKinds(kind_of.ravel(), exact_times, window, seen, list(index))
 
 
-def pair_rule(kinds: PairKinds, spacing: Spacing, nodes: int = 4) -> PairRule:
+def pair_rule(kinds: PairKinds, spacing: Spacing | EvenSpacing, nodes: int = 4) -> PairRule:
     gauss = gauss_rule(nodes)
     rules = [_window_rule(*key, spacing, gauss) for key in kinds.limits]
     times, weights = (np.concatenate([np.empty(0), *(r[i] for r in rules)]) for i in (0, 1))
@@ -120,13 +143,16 @@ def gauss_rule(nodes: int) -> Array:
 
 
 def _window_rule(
-    width: float, low: float, high: float, spacing: Spacing, gauss: Array
+    width: float, low: float, high: float, spacing: Spacing | EvenSpacing, gauss: Array
 ) -> tuple[Array, Array]:
     """Nodes and weights for a first onset uniform on [0, width] and a second in [low, high]."""
-    start = max(low - width, 0)
+    signed = isinstance(spacing, EvenSpacing)
+    if low == -np.inf:
+        low = min(high, 0) - spacing.reach if isinstance(spacing, EvenSpacing) else 0.0
+    start = low - width if signed else max(low - width, 0)
     corners = np.round([start, low, high - width, high, *spacing.breaks(high)], 12)
     edges = np.unique(corners[(corners >= corners[0]) & (corners <= corners[3])])
-    if start == 0:
+    if start == 0 and not signed:
         edges = np.union1d(edges, edges[1] / np.array([4, 32]))  # toward a power of t at zero
     lengths = np.diff(edges)[:, None]
     times, weights = (edges[:-1, None] + lengths * gauss[:, 0]).ravel(), lengths * gauss[:, 1]

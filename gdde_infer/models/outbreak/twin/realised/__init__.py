@@ -1,0 +1,1 @@
+"""Serial intervals as an outbreak realises them, and dates of exposure."""
