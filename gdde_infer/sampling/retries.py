@@ -45,6 +45,8 @@ def sample(
 ) -> Sampled:
     """A setting that the user gave is never changed."""
     homes, size = weighty(modes), len(modes[0].covariance)
+    # Latent coordinates are many, but nearly normal: the curvature at the mode suits them.
+    hard = size > 6 and not watch.latent
     # Chains seldom cross between modes, so each mode has a full set, with a metric of its own.
     plans = [
         Sampling(
@@ -54,7 +56,7 @@ def sample(
             inv_metric=home.covariance,
             step_size=0.5,
             # With more parameters there are more corners, and a refit costs more than short steps.
-            adapt_delta=settings.adapt_delta or (0.8 if size <= 6 else 0.9),
+            adapt_delta=settings.adapt_delta or (0.9 if hard else 0.8),
             # Long trajectories mean a poor metric, and learning a better one is cheaper.
             max_treedepth=settings.max_treedepth or (6 if size <= SMALL else 8),
         )
@@ -66,7 +68,7 @@ def sample(
             thread.submit(meanwhile)
             return model.sample(plan, title if progress else None), time.perf_counter()
 
-    if size > SMALL and plans[0].warmup < 150:  # a longer warm-up learns the metric itself
+    if hard and size > SMALL and plans[0].warmup < 150:  # a longer warm-up learns the metric itself
         for depth in (6, 7):
             length = max(100, 400 // settings.chains)
             pilots = [replace(p, warmup=60, draws=length, max_treedepth=depth) for p in plans]

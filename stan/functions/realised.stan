@@ -1,9 +1,8 @@
-// Serial intervals as an outbreak realises them, on cells. Include cells.stan too.
+// Serial intervals as an outbreak realises them, on cells. Include cells.stan and chance.stan too.
 
-/** The time spent at each lag between cells, from 0, in a period with this cell table. */
-row_vector time_by_lag(matrix table) {
-  vector[rows(table) - 1] by_cell = cell_survival(table);
-  return (by_cell + append_row(0, by_cell[1:rows(table) - 2]))' / 2;
+/** Weights by lag, where one end of the lag is seen as a cell and the other is not seen. */
+vector half_sharpen(vector lags) {
+  return (lags + sharpen(lags)) / 2;
 }
 
 /** x at each place of a matrix of m rows, whose columns lie end to end in `at`. */

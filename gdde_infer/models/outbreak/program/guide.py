@@ -4,8 +4,6 @@ Where later counts pin a cell's cases down, its coordinate is nearly their logar
 not, it is nearly the standardised surprise. The posterior is the same either way.
 """
 
-import os
-
 import numpy as np
 from scipy import ndimage
 
@@ -18,7 +16,7 @@ from gdde_infer.models.outbreak.twin.renewal import Grid
 
 
 def guide(analysis: Analysis, grid: Grid, typical: Parameters, growth: float) -> Array:
-    """For each cell: the log of the count that its cases will lead to, and the precision of that."""
+    """For each cell: the log of the count that its cases will lead to, and how precise that is."""
     model, counts, values = analysis.model, analysis.counts, with_periods(typical)
     assert counts is not None
     known = counts.part(counts.known)
@@ -44,21 +42,13 @@ def guide(analysis: Analysis, grid: Grid, typical: Parameters, growth: float) ->
     log_count = np.minimum(log_count, np.log(cases.max() + 1))
 
     ahead = np.cumsum(cases[::-1])[::-1]
-    reach = np.minimum(
-        np.arange(grid.cells) + round(float(os.environ.get("REACH", 1)) * interval / grid.step) + 1,
-        grid.cells - 1,
-    )
+    reach = np.minimum(np.arange(grid.cells) + round(interval / grid.step) + 1, grid.cells - 1)
     soon = ahead - ahead[reach]
     if model.family != "poisson":
         soon = soon / (
             1 + soon / (values["phi"] * max(interval / np.median(known.end - known.start), 1))
         )
-    precision = (
-        float(os.environ.get("KAPPA", 1))
-        * grid.step
-        / interval
-        * soon
-        / (1 + soon / float(os.environ.get("CAP", 100)))
-    )
+    # Doubt about the parameters caps what later counts can say of one cell.
+    precision = grid.step / interval * soon / (1 + soon / 100)
     seen = values.get("reporting", 1.0) * counted_cells(model, counts, grid).covered
     return np.column_stack([log_count, precision * (1 - seen) ** 2])

@@ -147,7 +147,8 @@ def _choose_grid(analysis: Analysis, draws: Parameters, rough: bool) -> Grid:
         # A cell should be short beside every delay, and beside the time between infections.
         times = [np.median(draws[mean]) / 2 for mean, _ in model.delays.values()]
         latent = np.median(draws.get("tau_E", 0.0))
-        times.append(0.7 * np.median(np.sqrt(1 / draws["beta"] * (1 / draws["beta"] + latent))))
+        between = np.median(np.sqrt(1 / draws["beta"] * (1 / draws["beta"] + latent)))
+        times.append(between * (_share_under_chance(analysis) if model.stochastic else 0.7))
         splits = min(math.ceil(unit / max(min(times), 0.1)), _most_splits(unit, horizon))
         if model.stochastic:
             splits = min(splits, max(1, int(MOST_CHANCES * unit / horizon)))
@@ -155,6 +156,14 @@ def _choose_grid(analysis: Analysis, draws: Parameters, rough: bool) -> Grid:
         if not rough:
             grid = _refine(analysis, draws, grid, unit, tolerance=1)
     return afforded(grid if rough else _lengthen_memory(analysis, draws, grid), unit)
+
+
+def _share_under_chance(analysis: Analysis) -> float:
+    """Errors grow as the square of the step, and a posterior narrows as the root of the cases."""
+    counts = analysis.counts
+    assert counts is not None
+    cases = np.sum(counts.part(counts.known).bounds[0]) if analysis.model.family == "poisson" else 0
+    return float(np.clip(0.45 * (1000 / max(cases, 1)) ** 0.25, 0.2, 0.7))
 
 
 def _most_splits(unit: float, horizon: float) -> int:

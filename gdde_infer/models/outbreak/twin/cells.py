@@ -44,6 +44,25 @@ class CellTable:
         return CellTable(self.left[:, ::2] + middle, self.right[:, 1::2] + middle, self.beyond)
 
 
+def sharpen(lags: Array) -> Array:
+    """Sheppard's correction for taking cases to be even within their cells."""
+    padded = np.pad(lags, ((0, 0), (1, 1)))
+    blur = np.diff(padded, 2, axis=1)
+    blur[:, :3] += lags[:, :1] * np.array([3, -3, 1])
+    sharp = np.maximum(lags - blur / 12, lags / 2)
+    return sharp * (lags.sum(axis=1) / sharp.sum(axis=1))[:, None]
+
+
+def half_sharpen(lags: Array) -> Array:
+    """For a lag of which one end is seen as a cell, so that its blur is real."""
+    return (lags + sharpen(lags)) / 2
+
+
+def between_cells(by_cell: Array) -> Array:
+    """From a mean over each cell of an infection, to a mean at each lag between two cells."""
+    return (by_cell + np.pad(by_cell, ((0, 0), (1, 0)))[:, :-1]) / 2
+
+
 def cell_table(mean: Array, shape: Array, method: str, step: float, cells: int) -> CellTable:
     """A gamma delay, or the chain of stages that `method` puts in its place."""
     if method == "erlang":

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import interpolate
+from scipy import special
 
 from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.twin.chance.counted import counted_cells
@@ -37,11 +37,13 @@ def on_finer_cells(
     memory = {name: 2 * days for name, days in grid.memory.items()}
     fine = Grid(grid.step / SPLITS, grid.cells * grid.step, memory)
     tables, cells = cell_tables(model, draws, fine, method), fine.cells
-    kernel = kernels(model, draws, tables, cells)
-    cases, weighted = _split(path.cases), _split(path.weighted)
+    contacts = cell_transmission(model, draws, fine) * fine.step / model.population
+    kernel = kernels(model, draws, counted_cells(model, periods, fine), tables, contacts)
+    shares = _shares(path.expected)
+    cases, weighted = (shares * np.repeat(x, SPLITS, axis=1) for x in (path.cases, path.weighted))
 
     pressure = kernel.seed_infectivity + convolve(weighted, kernel.infectivity, cells)
-    force = cell_transmission(model, draws, fine) * fine.step / model.population * pressure
+    force = contacts * pressure
     susceptible, at_risk = (x[:, None] for x in people(model, draws))
     infected = -susceptible * np.exp(-_before(force)) * np.expm1(-force)
     ending = kernel.seed_endings + convolve(infected, kernel.latency, cells)
@@ -68,15 +70,13 @@ def _log_density(path: Path) -> Array:
     return -(surprise**2) / (2 * path.log_variance)
 
 
-def _split(values: Array) -> Array:
-    """By a monotone curve through the running totals."""
-    cells = values.shape[1]
-    so_far = np.pad(np.cumsum(values, axis=1), ((0, 0), (1, 0)))
-    curve = interpolate.PchipInterpolator(np.arange(cells + 1), so_far, axis=1)
-    parts = np.diff(curve(np.arange(SPLITS * cells + 1) / SPLITS), axis=1)
-    # Differences of totals lose the small values of a long tail, so only their shares are used.
-    parts = np.maximum(parts, 0) + 1e-13 * so_far[:, -1:] + 1e-300
-    return parts * np.repeat(values / _joined(parts), SPLITS, axis=1)
+def _shares(expected: Array) -> Array:
+    """Within a cell, cases come as they were expected to: on a parabola in the logarithm."""
+    level = np.pad(np.log(expected + 1e-100), ((0, 0), (1, 1)), mode="reflect", reflect_type="odd")
+    slope, bend = (level[:, 2:] - level[:, :-2]) / 2, np.diff(level, 2, axis=1)
+    x = (np.arange(SPLITS) + 0.5) / SPLITS - 0.5
+    heights = np.clip(slope, -3, 3)[..., None] * x + np.clip(bend, -3, 3)[..., None] * x**2 / 2
+    return special.softmax(heights, axis=2).reshape(len(expected), -1)
 
 
 def _joined(values: Array) -> Array:

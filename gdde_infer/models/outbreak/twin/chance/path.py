@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gdde_infer.arrays import Array
-from gdde_infer.models.outbreak.twin.cells import CellTable
+from gdde_infer.models.outbreak.twin.cells import CellTable, between_cells, sharpen
 from gdde_infer.models.outbreak.twin.chance.counted import Counted
 from gdde_infer.models.outbreak.twin.model import Model, Parameters, infectious_days, with_periods
 from gdde_infer.models.outbreak.twin.renewal import (
@@ -60,23 +60,18 @@ class Kernels(NamedTuple):
     spread: Array
 
 
-def sharpen(lags: Array) -> Array:
-    """Sheppard's correction for taking cases to be even within their cells."""
-    padded = np.pad(lags, ((0, 0), (1, 1)))
-    blur = np.diff(padded, 2, axis=1)
-    blur[:, :3] += lags[:, :1] * np.array([3, -3, 1])
-    sharp = np.maximum(lags - blur / 12, lags / 2)
-    return sharp * (lags.sum(axis=1) / sharp.sum(axis=1))[:, None]
-
-
 def cell_tables(model: Model, draws: Parameters, grid: Grid, method: str) -> dict[str, CellTable]:
     return {name: t.merged() for name, t in half_cell_tables(model, draws, grid, method).items()}
 
 
 def kernels(
-    model: Model, draws: Parameters, tables: Mapping[str, CellTable], cells: int
+    model: Model,
+    draws: Parameters,
+    counted: Counted,
+    tables: Mapping[str, CellTable],
+    contacts: Array,
 ) -> Kernels:
-    draws = with_periods(draws)
+    draws, cells = with_periods(draws), contacts.shape[1]
     by_cell, variance = tables["infectious"].cell_survival, draws["tau"] ** 2 / draws["j"]
     if model.presymptomatic:
         early = tables["presymptomatic"]
@@ -84,12 +79,19 @@ def kernels(
         by_cell = convolve(by_cell, sharpen(early.lag_probability), memory)
         by_cell += draws["alpha"][:, None] * resize(early.cell_survival, memory)
         variance = variance + (draws["alpha"] * draws["tau_P"]) ** 2 / draws["j_P"]
-    infectivity = sharpen((by_cell + np.pad(by_cell, ((0, 0), (1, 0)))[:, :-1]) / 2)
+    blurred = between_cells(by_cell)
+    infectivity = sharpen(blurred)
     seeds, spread = model.population * draws["eps"][:, None], variance / infectious_days(draws) ** 2
     none = np.zeros((len(seeds), cells))
     if not model.latent:
         at_once = resize(np.ones_like(seeds), 2)
-        return Kernels(infectivity, at_once, seeds * resize(by_cell, cells), none, spread)
+        # Infections begin with a jump, which the sharpening would take for a steep slope.
+        hidden = 1 - draws.get("reporting", 1.0) * counted.covered[0]
+        due = hidden * contacts[:, 0] * people(model, draws)[0]
+        first = counted.shown[0] + seeds * due[:, None]
+        seeded = seeds * by_cell - first * np.cumsum(infectivity - blurred, axis=1)
+        seeded = resize(np.maximum(seeded, seeds * by_cell / 2), cells)
+        return Kernels(infectivity, at_once, seeded, none, spread)
     endings = seeds * resize(tables["latent"].probability, cells)
     return Kernels(infectivity, sharpen(tables["latent"].lag_probability), none, endings, spread)
 
@@ -122,9 +124,9 @@ def follow(
     luck: Luck,
 ) -> Path:
     """`chance.stan` explains the scheme."""
-    cells, reporting = grid.cells, draws.get("reporting", 1.0)
-    infectivity, latency, seeded, endings, spread = kernels(model, draws, tables, cells)
+    reporting = draws.get("reporting", 1.0)
     contacts = cell_transmission(model, draws, grid) * grid.step / model.population
+    infectivity, latency, seeded, endings, spread = kernels(model, draws, counted, tables, contacts)
     own_weight, at_once = infectivity[:, 0], latency[:, 0]
     weights, lags = infectivity[:, :0:-1].copy(), latency[:, :0:-1].copy()
     path, infections = np.zeros((len(Path._fields), *contacts.shape)), np.zeros(contacts.shape)

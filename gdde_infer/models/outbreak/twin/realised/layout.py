@@ -92,14 +92,16 @@ def layout(model: Model, pairs: Pairs, cells: PairCells, gathered: Gathering | N
     """`gathered` is None for intrinsic pairs, whose only terms are those of their exposures."""
     pairs, offset = untruncated(pairs), gathered.offset if gathered else None
     regions, exposed, terms, weights = None, None, [], []
-    lead, after = cells.count(cells.before), max(cells.count(cells.after), 2)
-    to_onset = max(cells.count(cells.to_onset), 2)
+    lead = max(cells.count(cells.before), 2) if model.presymptomatic else 0
+    after = max(cells.count(cells.after), 3)
+    to_onset = max(cells.count(cells.to_onset), 3)
     if gathered:
         regions, term, weight = _regions(model, pairs, cells, gathered)
         terms, weights = [term], [weight]
         # However far out a pair is, some lag must lead to it.
         lead = max(lead, 2 - regions.lengths[0]) if model.presymptomatic else 0
-        after = max(after, regions.lengths[-1] + 2 - (to_onset // 2 if model.latent else 0))
+        after = max(after, regions.lengths[-1] + 2)
+        to_onset = max(to_onset, regions.lengths[-1] + 2) if model.latent else to_onset
     if has_exposure(model, pairs):
         lead, after, to_onset = np.maximum([lead, after, to_onset], reach_needed(pairs, cells))
     lags = Lags(cells.step, int(lead), int(after), int(max(to_onset, lead + 1)))

@@ -4,13 +4,20 @@ This is the twin of `realised.stan.j2`. Where pairs come from the outbreak, `dra
 course on the pairs' cells.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from gdde_infer.arrays import Array
 from gdde_infer.limits import blocks
-from gdde_infer.models.outbreak.twin.cells import CellTable, cell_table
+from gdde_infer.models.outbreak.twin.cells import (
+    CellTable,
+    between_cells,
+    cell_table,
+    half_sharpen,
+    sharpen,
+)
 from gdde_infer.models.outbreak.twin.model import Parameters, with_periods
 from gdde_infer.models.outbreak.twin.realised.exposure import Exposed
 from gdde_infer.models.outbreak.twin.realised.lags import Lags
@@ -33,19 +40,20 @@ def timing(draws: Parameters, lags: Lags) -> Timing:
     def table(suffix: str, cells: int) -> CellTable:
         return cell_table(draws[f"tau{suffix}"], draws[f"j{suffix}"], "exact", lags.step, cells)
 
-    def lag_probability(suffix: str, cells: int) -> Array:
+    def by_lag(suffix: str, cells: int, correct: Callable[[Array], Array]) -> Array:
         if f"tau{suffix}" not in draws:
             return resize(np.ones((len(draws["tau"]), 1)), cells)
-        return table(suffix, cells).lag_probability + 1e-100
+        return correct(table(suffix, cells).lag_probability + 1e-100)
 
-    by_cell = table("", lags.after).cell_survival
-    after = np.pad((by_cell + _after_zero(by_cell)[:, :-1]) / 2, ((0, 0), (lags.lead, 0)))
+    after = between_cells(table("", lags.after).cell_survival)
+    after = np.pad(half_sharpen(after) if "tau_E" in draws else after, ((0, 0), (lags.lead, 0)))
     before = np.reshape(draws.get("alpha", 0.0), (-1, 1, 1)) * lags.before_onset
-    head_start = lag_probability("_P", lags.lead + 1)
-    by_lag = head_start[:, :, None] * (before + after[:, None])
-    to_infectious = lag_probability("_E", lags.onset_memory)
-    to_onset = lag_probability("_O", lags.onset_memory) if "tau_O" in draws else to_infectious
-    infectiousness = by_lag / by_lag.sum(axis=(1, 2), keepdims=True)
+    head_start = by_lag("_P", lags.lead + 1, sharpen)
+    spent = head_start[:, :, None] * (before + after[:, None])
+    early = "tau_O" in draws
+    to_onset = by_lag("_O" if early else "_E", lags.onset_memory, half_sharpen)
+    to_infectious = by_lag("_E", lags.onset_memory, sharpen) if early else to_onset
+    infectiousness = spent / spent.sum(axis=(1, 2), keepdims=True)
     return Timing(infectiousness, head_start, to_infectious, to_onset)
 
 
