@@ -8,7 +8,7 @@ ARGS ?=
 BIN := $(VENV)/bin
 RUN := $(BIN)/python
 
-.PHONY: all simulate fit report test test-slow lint cmdstan paper calibrate study outbreaks \
+.PHONY: all simulate fit report test test-slow lint cmdstan paper calibrate study outbreaks people \
 	bench bench-solver bench-fit bench-memory bench-batch
 # Each step uses every core already, and a benchmark must have the machine to itself.
 .NOTPARALLEL:
@@ -63,7 +63,7 @@ lint: $(VENV)/.has-dev
 cmdstan: $(VENV)/.has-package
 	$(RUN) scripts/install_cmdstan.py $(ARGS)
 
-paper calibrate outbreaks: $(VENV)/.has-package
+paper calibrate outbreaks people: $(VENV)/.has-package
 	$(RUN) scripts/$@.py $(ARGS)
 
 study: $(VENV)/.has-package

@@ -159,11 +159,11 @@ def _choose_grid(analysis: Analysis, draws: Parameters, rough: bool) -> Grid:
 
 
 def _share_under_chance(analysis: Analysis) -> float:
-    """Errors grow as the square of the step, and a posterior narrows as the root of the cases."""
+    """Of the time between infections. More cases make a narrower posterior, which shows more."""
     counts = analysis.counts
     assert counts is not None
     cases = np.sum(counts.part(counts.known).bounds[0]) if analysis.model.family == "poisson" else 0
-    return float(np.clip(0.45 * (1000 / max(cases, 1)) ** 0.25, 0.2, 0.7))
+    return float(np.clip(0.45 * (1000 / max(cases, 1)) ** (1 / 6), 0.2, 0.7))
 
 
 def _most_splits(unit: float, horizon: float) -> int:

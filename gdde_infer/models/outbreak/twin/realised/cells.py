@@ -74,7 +74,7 @@ def choose_cells(model: Model, draws: Parameters, pairs: Pairs, shortest: float)
 
     onset = "_O" if model.presymptomatic else "_E"
     scale = float(np.median(draws["tau"] + draws.get(f"tau{onset}", 0.0) / 2))
-    wanted = scale / 2.5 * min(1, 1000 / len(pairs)) ** 0.25
+    wanted = scale / 5 * min(16, 250 / len(pairs)) ** 0.25
     return PairCells(
         step=max(shortest, 1 / math.ceil(1 / wanted)),
         before=days("_P") if model.presymptomatic else 0.0,

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gdde_infer.arrays import Array
-from gdde_infer.models.outbreak.twin.cells import half_sharpen
 
 
 @dataclass(frozen=True)
@@ -24,11 +23,8 @@ class Lags:
     @property
     def before_onset(self) -> Array:
         """The time spent infectious at each lag, by the cells for which that came before onset."""
-        found, back = np.zeros((self.lead + 1, len(self.values))), np.arange(self.lead + 1)
-        if self.lead:
-            spent = np.clip(np.minimum(back[1:, None] - back, back) + 0.5, 0, 1)
-            found[1:, : self.lead + 1] = half_sharpen(spent)[:, ::-1]
-        return found
+        early = np.arange(self.lead + 1)[:, None]
+        return np.clip(np.minimum(self.values + early, -self.values) + 0.5, 0, 1) * (early > 0)
 
     def place(self, cells: np.ndarray) -> np.ndarray:
         """In a table of `onset_memory` probabilities that has a zero put before it."""
