@@ -186,6 +186,12 @@ PRIORS = {
 
 
 @pytest.fixture
+def compiled_only(monkeypatch):
+    """The embedded engine may never fall back on its slow interpreter."""
+    monkeypatch.setenv("STANLI_NO_INTERPRETER", "1")
+
+
+@pytest.fixture
 def base():
     return {"model": {"population": 1e9}, "priors": dict(PRIORS)}
 

@@ -57,6 +57,7 @@ def design(truth, days=40, priors=None, pairs=None, period=1, **sections):
     """An analysis with a vague prior about each true value, and a count of 3 in every period."""
     wide = {n: f"lognormal({np.log(v)}, 1)" for n, v in truth.items() if np.ndim(v) == 0}
     wide |= {n: "uniform(1, 8)" for n in ("j", "j_E", "j_R") if 1 <= truth.get(n, 0) < 8}
+    wide |= {"latent_share": "beta(2, 2)"} if "latent_share" in truth else {}
     settings = {
         "cases": {},
         **sections,
@@ -91,6 +92,8 @@ def position(target, values):
         raw["walk_raw"] = values["walk"] * np.sqrt(precision)
     if "weekday" in values:
         raw["weekday_raw"] = np.log(values["weekday"]) @ WEEKDAY_CONTRASTS / known["weekday_sd"]
+    if target.latent:
+        raw["chance_raw"] = np.zeros(target.data()["chancy_cells"])
     return target.local.unconstrain(raw)
 
 

@@ -27,13 +27,14 @@ vector between_cells(vector by_cell) {
  *   1 beta step / population              2, 3 the seeds' infectivity, and the ends of their latency
  *   4 the cases that the counts show      5 the share of cases that they would show
  *   6 the counts' extra variance over their mean, for each case
- *   7 the sampler's coordinate            8, 9 a rough log number of cases, and its precision
+ *   7 the sampler's coordinate            8, 9 a rough log(cases + few), and its precision
  *   10 whether chance acts: 1 or 0
  * Columns 8 and 9 only shape the coordinates. The columns of the result are:
  *   1 the cases                           2 their expectation
  *   3 the cases, each weighted by its total infectiousness
  *   4, 5 the mean of that, and the variance of its logarithm
- *   6 expected new infections             7 the log density of the coordinate
+ *   6 expected new infections             7 the same, as revised by the cases so far
+ *   8 the log density of the coordinate
  */
 matrix chance_renewal(vector infectivity, vector latency, matrix given, real at_risk, real seeds,
                       real spread, real few) {
@@ -47,17 +48,17 @@ matrix chance_renewal(vector infectivity, vector latency, matrix given, real at_
 
   vector[k + n] infectious = rep_vector(0, k + n);
   vector[l + n] infections = rep_vector(0, l + n);
-  matrix[n, 7] path;
+  matrix[n, 8] path;
   // Given the force of infection, people are independent. So follow what it does on average, and
   // scale that by how many have in fact yet to become infectious.
   real susceptible = at_risk - seeds;
   real waiting = at_risk;
   real left = at_risk;
+  real scale = 1;
   for (m in 1:n) {
     real contact = given[m, 1];
     real past = given[m, 2] + dot_product(weights, segment(infectious, m, k));
     real due = given[m, 3] + dot_product(lags, segment(infections, m, l));
-    real scale = (left + sqrt(square(left) + 0.04)) / (waiting + sqrt(square(waiting) + 0.04));
     // Counted cases are known, as far as the counts can be trusted. The others are Poisson.
     real trust = 1 / (1 + given[m, 6] * scale * (due + at_once * susceptible * contact * past));
     real shown = trust * given[m, 4];
@@ -74,7 +75,8 @@ matrix chance_renewal(vector infectivity, vector latency, matrix given, real at_
 
     real log_variance = log1p(variance / average / (average + few));
     real precision = 1 / log_variance + given[m, 9];
-    real shift = (given[m, 9] * (given[m, 8] - log(average)) - 0.5) / precision
+    // Later counts say nothing of a cell in which next to no case is expected.
+    real shift = (given[m, 9] * (given[m, 8] - log(average + few)) - 0.5) / precision
                  + given[m, 7] / sqrt(precision);
     real weighted = average * exp(given[m, 10] * shift);
     real cases = average + of_number / variance * (weighted - average);
@@ -89,11 +91,14 @@ matrix chance_renewal(vector infectivity, vector latency, matrix given, real at_
     path[m, 4] = average;
     path[m, 5] = log_variance;
     path[m, 6] = scale * infected;
-    path[m, 7] = -0.5 * given[m, 10] * (square(shift + log_variance / 2) / log_variance
+    path[m, 8] = -0.5 * given[m, 10] * (square(shift + log_variance / 2) / log_variance
                                         + log(log_variance * precision));
+    real spared = scale * susceptible;
     susceptible -= infected;
     waiting -= ending;
     left -= cases;
+    scale = (left + sqrt(square(left) + 0.04)) / (waiting + sqrt(square(waiting) + 0.04));
+    path[m, 7] = spared - scale * susceptible;
   }
   return path;
 }

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gdde_infer import fit
-from tests.support import ROOT, checks, needs_outbreaks
+from tests.support import OUTBREAKS, ROOT, assert_matches_posterior, checks, needs_outbreaks
 
 pytestmark = [needs_outbreaks, pytest.mark.slow]
 
@@ -43,3 +43,27 @@ def test_kikwit():
     run, median = fitted("kikwit", "sampler.chains=2")
     assert np.isnan(run.analysis.counts.value).sum() == 53
     assert 1.8 < median["R0"] < 2.8 and run.summary.loc["R0_after_step_1", "q975"] < 1
+
+
+def test_hagelloch_by_chance():
+    run, median = fitted("hagelloch_people", "sampler.chains=2")
+    assert run.summary.loc["R0", "q025"] > 3
+    assert median["generation_interval_mean"] > 10.4  # the realised mean, which depletion shortens
+
+
+def test_harts_pairs_meet_the_reference():
+    folder = OUTBREAKS / "covid19_hart2021"
+    run = fit(folder / "analysis.toml")
+    assert len(run.analysis.pairs) == 191 and run.verdict == "ok"
+    assert_matches_posterior(run, folder, 0.15, 0.15)
+
+
+def test_all_of_dus_pairs_are_fitted():
+    run, _ = fitted("du")
+    real, drawn = (
+        run.analysis.pairs.midpoint,
+        run.groups["posterior_predictive"]["serial_intervals"],
+    )
+    assert (len(real), np.sum(real < 0)) == (468, 59)
+    for seen, predicted in ((real.mean(), drawn.mean("pair")), (real.std(), drawn.std("pair"))):
+        assert predicted.quantile(0.025) < seen < predicted.quantile(0.975)

@@ -19,10 +19,11 @@ from gdde_infer.sampling.priors import RARE, prior_findings
 _BACKGROUND = ("phi", "walk_sd", "weekday_sd", "tau_R", "j_R", "immune")
 # Nobody quotes these for their own sake, and the data seldom give them both ends of an interval.
 _UNQUOTED = (*SHAPES, "phi", "walk_sd", "weekday_sd")
-_HEADLINES = ("R0", "generation_interval_mean", "R_latest", "final_size")
+_HEADLINES = ("R0", "generation_interval_mean", "presymptomatic", "R_latest", "final_size")
 _DERIVED = ("growth_rate", "generation_interval_sd")
 # A fit to days on which nothing was reported fails these, and their remedies would not help.
-_SYMPTOMS = ("overdispersion", "curve", "count_outlier", "intervals_mean", "intervals_narrow")
+_SYMPTOMS = ("overdispersion", "curve", "count_outlier")
+_SYMPTOMS_IN_PAIRS = ("intervals_mean", "intervals_narrow", "intervals_wide")
 _SYMPTOMS_IN_PRIORS = ("bound", "one_sided", "prior_conflict")
 
 
@@ -39,7 +40,8 @@ def outbreak_findings(
         found += interval_conflicts(analysis, replicates["serial_intervals"])
     found += [*swap_findings(analysis, draws), *_what_the_data_tell(analysis, draws)]
     if analysis.counts is not None and (empty := empty_weekdays(analysis)):
-        found = [empty, *(f for f in found if f.check not in _SYMPTOMS + _SYMPTOMS_IN_PRIORS)]
+        symptoms = _SYMPTOMS + _SYMPTOMS_IN_PAIRS + _SYMPTOMS_IN_PRIORS
+        found = [empty, *(f for f in found if f.check not in symptoms)]
     yield from found
     peaks = draws.get("peak_time")
     if grid and peaks is not None and (rising := np.mean(peaks >= grid.horizon)) > 0.025:
@@ -54,7 +56,7 @@ def outbreak_findings(
 def _what_the_data_tell(analysis: Analysis, draws: Mapping[str, Array]) -> Iterator[Finding]:
     priors = analysis.priors
     # Either of two periods may stay unknown, if the generation interval does not hang on it.
-    periods = ("tau", "tau_E") if analysis.model.latent else ()
+    periods = ("tau", "tau_E", "latent_share", "alpha") if analysis.model.latent else ()
     return prior_findings(
         priors,
         draws,

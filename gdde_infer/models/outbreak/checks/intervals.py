@@ -10,6 +10,11 @@ from gdde_infer.models.outbreak.twin.noise import ReplicatedIntervals, interval_
 from gdde_infer.sampling.findings import Finding
 from gdde_infer.sampling.priors import RARE
 
+_GATHERED = (
+    ' If they were gathered during the outbreak, set serial_intervals.source = "outbreak", or with '
+    "no counts, serial_intervals.observed_until."
+)
+
 
 def interval_conflicts(
     analysis: Analysis, replicates: Array | ReplicatedIntervals
@@ -21,8 +26,17 @@ def interval_conflicts(
     real = pairs.midpoint
     mean, sd = real.mean(), real.std()
     means, sds, seconds, longests = interval_statistics(replicates, pairs)
-    # SD over mean, cross-multiplied, since a mean can be zero.
-    if np.mean(sds * mean <= sd * means) < RARE:
+    # Unless intervals can be negative, it is SD over mean: cross-multiplied, as a mean can be zero.
+    if analysis.model.presymptomatic and min(np.mean(sds <= sd), np.mean(sds >= sd)) < RARE / 2:
+        narrow = sd < sds.mean()
+        yield Finding(
+            "warning",
+            "intervals_narrow" if narrow else "intervals_wide",
+            f"The serial intervals have an SD of {sd:.1f} days, but the fit gives "
+            f"{sds.mean():.1f}.",
+            f"Allow a {'larger' if narrow else 'smaller'} j_O or j, or check tau_O.",
+        )
+    elif not analysis.model.presymptomatic and np.mean(sds * mean <= sd * means) < RARE:
         cause, seir = "the fitted model gives", 'model.structure = "seir"'
         if latent:
             remedy = "Allow a larger j_E or a smaller tau."
@@ -44,8 +58,7 @@ def interval_conflicts(
             "intervals_mean",
             f"The serial intervals have a mean of {mean:.1f} days, but the fit gives "
             f"{means.mean():.1f}: they conflict with the counts or the priors.",
-            "Fit them alone to see which. If they were gathered during the outbreak, set "
-            "serial_intervals.observed_until.",
+            "Fit them alone to see which." + ("" if analysis.gathered else _GATHERED),
         )
     # The longest over the next longest: an outlier stretches the fit, but cannot mend this.
     second, longest = np.sort(real)[-2:]

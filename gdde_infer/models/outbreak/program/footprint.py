@@ -48,7 +48,7 @@ def sizes(grid: Grid | None, data: Mapping[str, Any], infections: bool) -> dict[
     draw = 30 + sum(data.get(name, 0) for name in ("n_knots", "n_windows", "n_pairs", "n_counts"))
     draw += len(data.get("realised_total", ())) + 2 * data.get("pair_cells", 0)
     if grid:
-        draw += 8 * grid.cells * ("guide" in data)
+        draw += 9 * grid.cells * ("guide" in data)
         chain += _chain_bytes(grid)
         draw += data["periods"] + 3 * data.get("weeks", 0)
         draw += infections * max(grid.cells, grid.horizon)  # R(t) is kept for each day

@@ -19,6 +19,7 @@ from gdde_infer.models.outbreak.program.footprint import (
     is_affordable,
 )
 from gdde_infer.models.outbreak.program.source import uses_ode
+from gdde_infer.models.outbreak.twin import generation
 from gdde_infer.models.outbreak.twin.likelihood import count_log_lik, interval_spacing
 from gdde_infer.models.outbreak.twin.model import Counts, Parameters, with_periods
 from gdde_infer.models.outbreak.twin.realised.cells import PairCells, choose_cells
@@ -146,6 +147,8 @@ def _choose_grid(analysis: Analysis, draws: Parameters, rough: bool) -> Grid:
     else:
         # A cell should be short beside every delay, and beside the time between infections.
         times = [np.median(draws[mean]) / 2 for mean, _ in model.delays.values()]
+        if model.stochastic:  # each cell costs a coordinate, and a brief delay hardly shows
+            times = [max(min(times), np.median(generation.mean_and_sd(draws)[0]) / 10)]
         latent = np.median(draws.get("tau_E", 0.0))
         between = np.median(np.sqrt(1 / draws["beta"] * (1 / draws["beta"] + latent)))
         times.append(between * (_share_under_chance(analysis) if model.stochastic else 0.7))

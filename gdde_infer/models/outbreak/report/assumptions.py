@@ -6,6 +6,7 @@ import numpy as np
 
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.report.words import moment
+from gdde_infer.models.outbreak.twin.model import Pairs
 from gdde_infer.notes import counted, listed
 from gdde_infer.settings.priors import Prior
 
@@ -16,6 +17,20 @@ _METHODS = {
     "erlang": "Each shape is rounded to a whole number of equal stages (method erlang), which "
     "keeps the mean but not the variance.",
 }
+_STRUCTURES = {
+    "sir": "The infectious period is gamma-distributed (SIR).",
+    "seir": "The latent and infectious periods are gamma-distributed (SEIR).",
+    "sepir": "The incubation period is a latent part and then an infectious one, and a further "
+    "infectious period follows onset. All are gamma-distributed (SEPIR).",
+}
+_CHANCE = (
+    "Transmission and the length of each period are subject to chance, but everyone is equally "
+    "infectious: there is no superspreading beyond that of long infectious periods."
+)
+_NO_CHANCE = (
+    "The epidemic is deterministic: all chance is in the counts, which understates the uncertainty "
+    "when cases are few. model.stochastic allows for chance in the epidemic."
+)
 _EVENTS = {
     "infection": "new infections",
     "onset": "onsets of infectiousness",
@@ -47,14 +62,11 @@ def assumptions(analysis: Analysis) -> Iterator[str]:
             "This fit used its own copy of the templates. These lines describe the standard model; "
             "where the copy was edited, the Stan program below is what was fitted."
         )
-    periods = "latent and infectious periods are" if model.latent else "infectious period is"
-    structure, method = model.structure.upper(), _METHODS[analysis.method]
-    yield f"The {periods} gamma-distributed ({structure}). {method}"
+    yield f"{_STRUCTURES[model.structure]} {_METHODS[analysis.method]}"
     if counts is not None:
         yield (
             f"A closed population of {model.population:,.0f} mixes evenly, with no imported cases "
-            "after time zero and no reinfection. The epidemic is deterministic: all chance is in "
-            "the counts, which understates the uncertainty when cases are few."
+            f"after time zero and no reinfection. {_CHANCE if model.stochastic else _NO_CHANCE}"
         )
         yield _transmission(analysis)
         noise = "Poisson" if model.family == "poisson" else "negative binomial"
@@ -62,7 +74,9 @@ def assumptions(analysis: Analysis) -> Iterator[str]:
         extras += ["a weekday effect"] * model.weekday
         share = analysis.priors.get("reporting", 1.0)
         part = "a constant share of" if isinstance(share, Prior) else f"{100 * share:g}% of"
-        text = f"Counts are {noise} around {'all' if share == 1 else part} {_EVENTS[model.event]}"
+        symptoms = model.presymptomatic and model.event == "onset"
+        event = "onsets of symptoms" if symptoms else _EVENTS[model.event]
+        text = f"Counts are {noise} around {'all' if share == 1 else part} {event}"
         yield text + (f", with {listed(extras)}." if extras else ".")
         if counts.censored.any():
             low, high = counts.part(counts.censored).bounds
@@ -76,17 +90,36 @@ def assumptions(analysis: Analysis) -> Iterator[str]:
             "No serial intervals were fitted, so the periods, and through them R₀, rest on the "
             "priors and on the shape of the epidemic curve."
         )
-        return
-    yield (
-        "Serial intervals are taken to follow the intrinsic generation interval. This ignores the "
-        "epidemic's growth and the depletion of susceptible people, both of which shorten the "
-        "intervals that are seen."
-    )
-    yield (
-        "Without a latent period that distribution always peaks at 0, so an SIR model cannot fit "
-        "intervals that cluster away from 0"
-        + ("; here the latent period moves the peak." if model.latent else "; those need SEIR.")
-    )
+    else:
+        yield from _pairs(analysis, pairs)
+
+
+def _pairs(analysis: Analysis, pairs: Pairs) -> Iterator[str]:
+    model = analysis.model
+    if gathered := analysis.gathered:
+        when = "given its infector's onset" if gathered.dated else "averaged over the outbreak"
+        yield (
+            "The pairs are taken to come from this outbreak, independently and whatever their "
+            "length. Each interval is weighted by the fitted transmission and susceptible people, "
+            f"{when}."
+        )
+        if pairs.until is None and np.isfinite(gathered.until):
+            yield "A pair could be seen only if both onsets came by the end of the counts."
+    else:
+        kind = "serial" if model.presymptomatic else "generation"
+        yield (
+            f"Serial intervals are taken to follow the intrinsic {kind} interval. This ignores the "
+            "epidemic's growth and the depletion of susceptible people, both of which shorten the "
+            "intervals that are seen."
+        )
+    if not model.presymptomatic:
+        yield (
+            "Without a latent period the intervals always peak at 0, so an SIR model cannot "
+            "fit intervals that cluster away from 0"
+            + ("; here the latent period moves the peak." if model.latent else "; those need SEIR.")
+        )
+    if analysis.exposed:
+        yield "Where dates of exposure are given, the infection fell between them."
     if not pairs.exact.all():
         yield "Onsets are known only to within windows; an infector's is uniform in its window."
     if pairs.until is not None:

@@ -128,7 +128,14 @@ def survival(intervals: Array, times: Array) -> Array:
     return 1 - up_to / np.where(sizes, sizes, np.nan)
 
 
-def draw_survival(axes: Axes, observed: Array, replicates: Array, source: str, title: str) -> None:
+def draw_survival(
+    axes: Axes,
+    observed: Array,
+    replicates: Array,
+    source: str,
+    title: str,
+    intrinsic: Array | None = None,
+) -> None:
     """The bands hold the empirical curves of replicated data sets. `source` names them."""
     replicates = thinned(replicates, 2000)
     some = thinned(replicates, max(1, 2_000_000 // len(observed)))
@@ -141,7 +148,11 @@ def draw_survival(axes: Axes, observed: Array, replicates: Array, source: str, t
     levels = quantiles(survival(replicates, times))
     band(axes, times, levels, f"95% {source}", "outer", step=True)
     band(axes, times, levels, f"50% {source}", "middle", step=True)
-    axes.step(times, levels[2], where="post", color=style.BLUE, linewidth=1.2, label="Median")
+    middle = "Median" if intrinsic is None else "Realised, median"
+    axes.step(times, levels[2], where="post", color=style.BLUE, linewidth=1.2, label=middle)
+    if intrinsic is not None:
+        shares = survival(intrinsic[None], times)[0]
+        axes.step(times, shares, where="post", color=style.VERMILION, lw=1.2, label="Intrinsic")
     jumps = np.unique([first, *thinned(np.sort(observed), 2000), last])
     shares = survival(observed[None], jumps)[0]
     axes.step(

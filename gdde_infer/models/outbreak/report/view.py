@@ -11,9 +11,11 @@ from gdde_infer.models.outbreak.report.assumptions import assumptions, data_in_w
 from gdde_infer.models.outbreak.report.data_plots import Periods, unobserved
 from gdde_infer.models.outbreak.report.names import OUTBREAK_NAMES
 from gdde_infer.models.outbreak.report.words import estimates_in_words
+from gdde_infer.models.outbreak.results.estimates import as_fitted
+from gdde_infer.models.outbreak.twin.noise import replicate_intervals
 from gdde_infer.report import posterior_plots, style
 from gdde_infer.report.axes import panel
-from gdde_infer.report.draws import pooled
+from gdde_infer.report.draws import chains_of, pooled, thinned
 from gdde_infer.report.style import COLUMN
 from gdde_infer.report.tables import MOST_ROWS, Rows
 from gdde_infer.report.view import MOST_PAIRED, View
@@ -24,10 +26,11 @@ class RunView(View):
     template = Path(__file__).with_name("outbreak.html.j2")
     names = OUTBREAK_NAMES
     hedges = {
-        "overdispersion curve censored intervals_narrow intervals_mean": (
+        "overdispersion curve censored intervals_narrow intervals_wide intervals_mean": (
             "The model does not match the data, so these may be biased and their intervals too "
             "narrow."
-        )
+        ),
+        "pair_source": "If the pairs come from this outbreak, these are biased.",
     } | View.hedges
     statements = estimates_in_words
 
@@ -46,7 +49,20 @@ class RunView(View):
         # With tau fixed, beta is only R0 on another scale.
         rate = ["beta"] if "tau" in free and {"R0", "beta"} & {*free} else []
         added = [row for row in free if not self.names.meaning(row)]
-        wanted = ["R0", "tau", "j", "tau_E", *added, "step_1", "j_E", "eps", *rate, *free]
+        wanted = [
+            "R0",
+            "tau",
+            "j",
+            "tau_E",
+            "latent_share",
+            "alpha",
+            *added,
+            "step_1",
+            "j_E",
+            "eps",
+            *rate,
+            *free,
+        ]
         chosen = [row for row in dict.fromkeys(wanted) if row in self.varying][:MOST_PAIRED]
         return [row for row in self.varying if row in chosen]
 
@@ -76,6 +92,8 @@ class RunView(View):
             found["counts"] = np.round([*edges, *(x[seen] for x in counts.bounds)], 6)
         if (pairs := self.analysis.pairs) is not None:
             found["serial intervals"] = np.array([pairs.er, pairs.sl, pairs.sr]) - pairs.el
+            if self.analysis.exposed:
+                found["exposures"] = np.nan_to_num(pairs.exposure - pairs.el, nan=np.inf)
         return found
 
     @property
@@ -132,8 +150,17 @@ def _main(view: View) -> Figure:
     intervals = _intervals(run, "posterior_predictive")
     if pairs is not None and intervals is not None:
         axes, title = panel(figure, bool(rows), top, height), f"{next(letters)}   Serial intervals"
-        data_plots.draw_survival(axes, pairs.midpoint, intervals, "prediction", title)
+        intrinsic = _intrinsic(run, analysis) if analysis.gathered else None
+        data_plots.draw_survival(axes, pairs.midpoint, intervals, "prediction", title, intrinsic)
     return figure
+
+
+def _intrinsic(run: SavedRun, analysis: Analysis) -> np.ndarray:
+    """Intervals with no outbreak to shape them, in windows like those of the data."""
+    pairs = analysis.intrinsic_pairs
+    count = max(200_000 // len(pairs), 20)
+    draws = {n: thinned(chains_of(run, n).ravel(), count) for n in analysis.model.periods}
+    return replicate_intervals(np.random.default_rng(0), as_fitted(analysis, draws), pairs).ravel()
 
 
 def _prior_predictive(run: SavedRun, analysis: Analysis) -> Figure:

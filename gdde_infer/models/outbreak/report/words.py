@@ -27,9 +27,11 @@ _HEDGES = {
     "weakly_identified": "The data say little about {}, so the prior matters here.",
 }
 # Counts show the growth rate, which gives R only with the length of a generation.
-_BEHIND_R = ["R0", "beta", "tau", "tau_E"]
+_LENGTHS = ["tau", "tau_E", "tau_O"]
+_BEHIND_R = ["R0", "beta", *_LENGTHS]
 _PERIODS = {
     "latent": ("Latent period", "latent_period"),
+    "incubation": ("Incubation period", "incubation_period"),
     "infectious": ("Infectious period", "infectious_period"),
     "report": ("Reporting delay", "report_delay"),
 }
@@ -86,7 +88,7 @@ def _transmission(run: SavedRun, analysis: Analysis) -> Sentences:
 def _behind_course(analysis: Analysis) -> list[str]:
     """Once transmission has changed, its first value says little of what comes later."""
     model = analysis.model
-    rate = [*model.step_names[-1:], "tau", "tau_E"] if len(model.changes) else _BEHIND_R
+    rate = [*model.step_names[-1:], *_LENGTHS] if len(model.changes) else _BEHIND_R
     return [*rate, "reporting", "immune"]
 
 
@@ -111,12 +113,28 @@ def _delays(run: SavedRun, analysis: Analysis) -> Sentences:
         if mean in run.summary.index:
             topic, stem = _PERIODS[delay]
             text = f"{_mean_and_sd(run, stem)}; its shape {shape} is {_value(run, shape)}"
+            if delay == "infectious" and analysis.model.presymptomatic:
+                text = text.replace("The mean", "After onset, the mean")
             given = run.summary.loc[shape, "median"]
-            if analysis.method == "erlang" and erlang_shape(given) != given:
+            if (
+                analysis.model.method_of(delay, analysis.method) == "erlang"
+                and erlang_shape(given) != given
+            ):
                 text += f", rounded to {erlang_shape(given)}"
             yield topic, f"{text}.", [mean, shape]
             generation += [mean, shape] if delay != "report" else []
-    yield "Generation interval", f"{_mean_and_sd(run, 'generation_interval')}.", generation
+    early = ["latent_share", "alpha"] * analysis.model.presymptomatic
+    text = _mean_and_sd(run, "generation_interval")
+    yield "Generation interval", f"{text}.", generation + early
+    if early:
+        yield "Serial interval", f"{_mean_and_sd(run, 'serial_interval')}.", generation + early
+        yield (
+            "Before onset",
+            f"{_value(run, 'presymptomatic', '', percent)} of transmission comes before onset. "
+            f"Cases are infectious for {_value(run, 'presymptomatic_period_mean', ' days')} "
+            f"before it, and {_value(run, 'alpha', ' times')} as infectious as after it.",
+            ["tau", "tau_O", *early],
+        )
 
 
 def _mean_and_sd(run: SavedRun, stem: str) -> str:

@@ -27,12 +27,15 @@ from tests.support import (
     target_at,
 )
 
+pytestmark = pytest.mark.usefixtures("compiled_only")
+
 SIR = {"beta": 0.5, "tau": 5.0, "j": 3.4, "eps": 1e-3}
 LATENT = {"tau_E": 3.0, "j_E": 2.6, "beta": 0.9}
 DELAY = {"tau_R": 2.5, "j_R": 1.7}
 WEEKDAY = {"weekday": [1.3, 1.1, 1.0, 1.2, 0.9, 0.8, 0.7], "weekday_sd": 0.3}
 WALK = {"walk": [0.2, -0.3, 0.1, -0.4, 0.3], "walk_sd": 0.3}
-SEIR = {"structure": "seir"}
+SEIR, SEPIR = {"structure": "seir"}, {"structure": "sepir"}
+EARLY = {"tau_O": 5.0, "j_O": 5.2, "latent_share": 0.55, "alpha": 1.6, "beta": 0.4}
 FEATURES = {
     "plain": (SIR, {}),
     "prevalence": (SIR, {"cases": {"event": "prevalence"}}),
@@ -41,6 +44,7 @@ FEATURES = {
     "onsets": (SIR | LATENT, {"model": SEIR}),
     "latent prevalence": (SIR | LATENT, {"model": SEIR, "cases": {"event": "prevalence"}}),
     "delayed infections": (SIR | LATENT | DELAY, {"model": SEIR, "cases": {"event": "infection"}}),
+    "before onset": (SIR | EARLY, {"model": SEPIR}),
     "everything": (
         SIR | LATENT | DELAY | WEEKDAY | WALK | {"step_1": 0.6, "immune": 0.2}
         | {"reporting": 0.4, "phi": 8.0},
@@ -51,6 +55,7 @@ FEATURES = {
         },
     ),
 }  # fmt: skip
+WITH_ODE = [name for name in FEATURES if name != "before onset"]
 
 
 def featured(name, method="exact", solver="renewal", pairs=None):
@@ -71,12 +76,6 @@ def assert_near_peak(actual, desired, share):
 
 def some_pairs(truth, whole_days=True, until=None):
     return simulate_pairs(np.random.default_rng(3), truth, 60, whole_days, until)
-
-
-@pytest.fixture(autouse=True)
-def compiled_only(monkeypatch):
-    """The embedded engine may never fall back on its slow interpreter."""
-    monkeypatch.setenv("STANLI_NO_INTERPRETER", "1")
 
 
 @pytest.mark.parametrize("row", EPIDEMICS, ids=lambda r: f"j={r['j']},j_E={r['j_E']}")
@@ -115,7 +114,7 @@ def test_features_against_the_delay_solver(name, method):
 @pytest.mark.parametrize(
     "name, method, j",
     [("plain", m, j) for m in ("smoothed", "fixed") for j in (1.05, 3.02, 3.97)]
-    + [(name, "smoothed", 3.4) for name in FEATURES]
+    + [(name, "smoothed", 3.4) for name in WITH_ODE]
     + [("onsets", "erlang", 3.4)],
 )
 def test_the_ode_form_is_the_same_model(name, method, j):
@@ -190,7 +189,7 @@ def test_log_density_and_gradient_against_python(case):
 
 
 @pytest.mark.parametrize(
-    "latent", [{}, LATENT, {"tau_E": 3.0, "j_E": 0.5}, {"tau_E": 9, "j_E": 80}]
+    "latent", [{}, LATENT, {"tau_E": 3.0, "j_E": 0.5}, {"tau_E": 9, "j_E": 80}, EARLY]
 )
 @pytest.mark.parametrize("j", [0.2, 3.4, 120])
 @pytest.mark.parametrize(
@@ -199,7 +198,8 @@ def test_log_density_and_gradient_against_python(case):
 def test_pointwise_interval_likelihood(latent, j, whole_days, until):
     truth = SIR | latent | {"j": j}
     pairs = some_pairs(truth, whole_days, until)
-    analysis = replace(design(truth, 8, model=SEIR if latent else {}), pairs=pairs)
+    model = SEPIR if latent is EARLY else SEIR if latent else {}
+    analysis = replace(design(truth, 8, model=model), pairs=pairs)
     target, q = target_at(analysis, truth)
     known = interval_log_lik(one_draw(truth), pairs)[0]
     assert_close(outputs(target.local, q)["log_lik_intervals"], known, atol=2e-3)
@@ -261,7 +261,7 @@ def test_counts_in_the_billions():
     "method, solver",
     [("exact", "renewal"), ("smoothed", "renewal"), ("fixed", "ode"), ("erlang", "ode")],
 )
-@pytest.mark.parametrize("name", FEATURES)
+@pytest.mark.parametrize("name", WITH_ODE)
 def test_official_stanc_accepts_it(stanc, name, method, solver):
     pairs = some_pairs(SIR, whole_days=name != "plain")
     assert "Warning" not in stanc(generate(featured(name, method, solver, pairs)[0]).program.code)

@@ -10,7 +10,13 @@ from gdde_infer.engines.choice import load_model
 from gdde_infer.engines.interface import Program
 from gdde_infer.engines.library import STAN_FOLDER, called_functions
 from gdde_infer.models.outbreak.twin import generation
-from gdde_infer.models.outbreak.twin.cells import CellTable, cell_table
+from gdde_infer.models.outbreak.twin.cells import (
+    CellTable,
+    between_cells,
+    cell_table,
+    half_sharpen,
+    sharpen,
+)
 from gdde_infer.models.outbreak.twin.renewal import convolve, renewal
 from gdde_infer.models.outbreak.twin.windows import gauss_rule
 from tests.support import assert_close, central_differences, outputs
@@ -216,6 +222,45 @@ def test_add_latent_period(shape):
         5,
         "matrix[splits, 5] rest = -(1 - split[:, 1]) * t' / p[3] - log(p[3]);",
         value_tolerance=1e-6,
+    )
+
+
+@pytest.mark.parametrize("twin", [sharpen, half_sharpen, between_cells])
+def test_weights_by_lag(twin):
+    compare(f"{twin.__name__}(p)", lambda p: twin(p[None])[0], [*TABLE, 1e-3, 0.9], 15)
+
+
+def test_sharpening_takes_out_the_variance_that_cells_add():
+    blurred = cell_table(np.array([5.0]), np.array([6.0]), "exact", 1, 60).lag_probability
+    for lags, added in ((blurred, 1 / 6), (half_sharpen(blurred), 1 / 12), (sharpen(blurred), 0)):
+        mean = lags[0] @ np.arange(60)
+        assert_close([mean, lags[0] @ (np.arange(60) - mean) ** 2], [5, 25 / 6 + added], atol=0.01)
+
+
+def test_places_and_regions():
+    at, first = "{3, 1, 1, 5, 2, 3}", "{1, 2, 5, 7}"
+    chosen = [2, 0, 0, 4, 1, 2]
+    compare(
+        f"spread_out(p, {at}, 2) * [1, 2, 3]'",
+        lambda p: p[chosen].reshape(3, 2).T @ [1, 2, 3],
+        TABLE[:5],
+        2,
+    )
+    compare(
+        f"log_region_sums(p, {at}, {first})",
+        lambda p: np.log(np.add.reduceat(p[chosen], [0, 1, 4])),
+        TABLE[:5],
+        3,
+    )
+
+
+def test_presymptomatic_log_reproduction():
+    names = ("tau", "j", "tau_O", "j_O", "latent_share", "alpha")
+    compare(
+        "[presymptomatic_log_reproduction(p[1], p[2], p[3], p[4], p[5], p[6], p[7])]'",
+        lambda p: generation.log_reproduction(p[:1], dict(zip(names, p[1:], strict=True))),
+        [0.2, 4, 2.5, 5.5, 5.8, 0.6, 2],
+        1,
     )
 
 

@@ -50,8 +50,14 @@ def on_finer_cells(
     # As at the start of each whole cell, for a cell's own cases must not explain themselves.
     left, waiting = at_risk - _before(path.cases), at_risk - _before(_joined(ending))
     scale = np.repeat(share_left(left, waiting), SPLITS, axis=1)
+    spared = share_left(*(at_risk - np.cumsum(x, axis=1) for x in (cases, ending)))
+    spared *= susceptible * np.exp(-np.cumsum(force, axis=1))
     finer = path._replace(
-        cases=cases, expected=scale * ending, weighted=weighted, infected=scale * infected
+        cases=cases,
+        expected=scale * ending,
+        weighted=weighted,
+        infected=scale * infected,
+        infections=-np.diff(spared, axis=1, prepend=susceptible),
     )
 
     counted = counted_cells(model, periods, grid)

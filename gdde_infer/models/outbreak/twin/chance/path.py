@@ -27,17 +27,13 @@ class Path(NamedTuple):
     weighted: Array  # each by their total infectiousness
     average: Array
     log_variance: Array
-    infected: Array
+    infected: Array  # as expected
+    infections: Array  # as revised by the cases so far, so that the totals agree
 
     @classmethod
     def of(cls, chance: Array) -> "Path":
         """From Stan's variable."""
         return cls(*np.moveaxis(chance[..., : len(cls._fields)], -1, 0))
-
-    @property
-    def infections(self) -> Array:
-        """With each surprise among the cases put down to infections, so that the totals agree."""
-        return self.infected + self.cases - self.expected
 
 
 class Odds(NamedTuple):
@@ -131,11 +127,10 @@ def follow(
     weights, lags = infectivity[:, :0:-1].copy(), latency[:, :0:-1].copy()
     path, infections = np.zeros((len(Path._fields), *contacts.shape)), np.zeros(contacts.shape)
     susceptible, waiting = people(model, draws)
-    left = waiting
+    left, scale = waiting, np.ones_like(waiting)
     for m, contact in enumerate(contacts.T):
         past = seeded[:, m] + _carried(weights, path[2], m)
         due = endings[:, m] + _carried(lags, infections, m)
-        scale = share_left(left, waiting)
         sure = trust(model, draws, counted, scale * (due + at_once * susceptible * contact * past))
         shown, hidden = sure * counted.shown[m], (1 - sure * reporting * counted.covered[m]) * scale
         own = contact * own_weight * hidden * at_once * susceptible
@@ -149,8 +144,11 @@ def follow(
         cases, weighted = luck(m, Odds(average, of_number, spread, log_variance))
         infected = -susceptible * np.expm1(-contact * (past + own_weight * weighted))
         ending, infections[:, m] = due + at_once * infected, infected
-        path[:, :, m] = cases, scale * ending, weighted, average, log_variance, scale * infected
+        path[:-1, :, m] = cases, scale * ending, weighted, average, log_variance, scale * infected
+        spared = scale * susceptible
         susceptible, waiting, left = susceptible - infected, waiting - ending, left - cases
+        scale = share_left(left, waiting)
+        path[-1, :, m] = spared - scale * susceptible
     return Path(*path)
 
 
