@@ -1,13 +1,17 @@
 """How often intervals cover the truth, in outbreaks simulated person by person."""
 
-from collections.abc import Iterator
+import tomllib
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gdde_infer import load_analysis, simulate
 from gdde_infer.models.fitting import fit_problem, problem_of
+from gdde_infer.models.outbreak.twin.generation import growth_rate
+from gdde_infer.settings.priors import parse_priors
 from studies.parallel import each
 
 FOLDER = Path(__file__).parent
@@ -17,22 +21,39 @@ LIKELIHOODS: dict[str, dict[str, Any]] = {
     "ours": {},
     "paper": {"model.stochastic": False, "serial_intervals.source": "intrinsic"},
 }
+# The data hardly tell these apart. With a fixed truth near the priors' centre, any method would
+# cover it every time, so each outbreak has its own, drawn from the priors.
+DRAWN = {
+    "seir_reported": ("tau", "j", "tau_E", "j_E"),
+    "sepir_growing": ("tau", "j", "latent_share", "alpha"),
+}
 # Short chains on the first grid. Whatever error that leaves counts against the coverage.
 QUICK = {"sampler.chains": 2, "sampler.draws": 300, "model.refine": False}
 UNTUNED = ("sir_small", "ours")  # fitted with every default, to see how often those converge
 UNCONVERGED = {"r_hat", "ess_bulk", "ess_tail", "divergences", "tree_depth", "e_bfmi"}
 
 
-def fits(designs: list[str], seeds: range) -> Iterator[dict[str, Any]]:
-    """Both likelihoods are fitted to the same outbreaks."""
-    for rows in each(_fit_both, ((design, seed) for seed in seeds for design in designs)):
-        yield from rows
+def fits(outbreaks: Iterable[tuple[str, int]]) -> Iterator[pd.DataFrame]:
+    """For each design and seed, a row for each likelihood."""
+    return map(pd.DataFrame, each(_fit_both, outbreaks))
+
+
+def _truth(design: str, seed: int) -> dict[str, Any]:
+    """Changes to the design. Days are scaled so that every outbreak is seen as far."""
+    given = tomllib.loads((FOLDER / f"{design}.toml").read_text(encoding="utf-8"))
+    priors, usual = parse_priors(given["priors"]), given["simulate"]["truth"]
+    rng = np.random.default_rng([seed, 1])  # not the outbreak's own stream
+    truth = usual | {name: float(priors[name].sample(rng)) for name in DRAWN.get(design, ())}
+    slower = growth_rate(usual["R0"], usual) / growth_rate(truth["R0"], truth)
+    days = round(given["simulate"]["days"] * float(slower))
+    return {"simulate.seed": seed, "simulate.truth": truth, "simulate.days": days}
 
 
 def _fit_both(task: tuple[str, int]) -> list[dict[str, Any]]:
     design, seed = task
     file = FOLDER / f"{design}.toml"
-    made = simulate(file, set={"simulate.seed": seed})
+    chosen = _truth(design, seed)
+    made = simulate(file, set=chosen)
     rows = []
     for likelihood, changes in LIKELIHOODS.items():
         changes = changes | {"sampler.engine": "embedded"}
@@ -47,7 +68,7 @@ def _fit_both(task: tuple[str, int]) -> list[dict[str, Any]]:
         row["refits"] = run.record["resolution"]["refits"]
         row["numerical_shift"] = run.record["accuracy"]["numerical_shift"]
         for name in NAMES:
-            found, truth = run.summary.loc[name], analysis.settings.simulate.truth[name]
+            found, truth = run.summary.loc[name], chosen["simulate.truth"][name]
             row |= {f"{name}_{key}": found[key] for key in ("q025", "median", "q975")}
             row[f"{name}_covered"] = found["q025"] <= truth <= found["q975"]
             row[f"{name}_error"] = found["median"] / truth - 1
