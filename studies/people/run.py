@@ -27,8 +27,9 @@ DRAWN = {
     "seir_reported": ("tau", "j", "tau_E", "j_E"),
     "sepir_growing": ("tau", "j", "latent_share", "alpha"),
 }
-# Short chains on the first grid. Whatever error that leaves counts against the coverage.
-QUICK = {"sampler.chains": 2, "sampler.draws": 300, "model.refine": False}
+# One short chain, with no refit. Whatever error that leaves counts against the coverage.
+QUICK = {"sampler.chains": 1, "sampler.draws": 400, "sampler.adapt_delta": 0.8}
+QUICK |= {"sampler.max_treedepth": 6, "model.refine": False}
 UNTUNED = ("sir_small", "ours")  # fitted with every default, to see how often those converge
 UNCONVERGED = {"r_hat", "ess_bulk", "ess_tail", "divergences", "tree_depth", "e_bfmi"}
 
