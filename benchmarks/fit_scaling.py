@@ -25,6 +25,10 @@ DESIGNS = {
     "10,000 pairs": {"pairs": 10_000},
     "100 whole-day pairs": {"pairs": 100, "intervals": "days"},
     "10,000 whole-day pairs": {"pairs": 10_000, "intervals": "days"},
+    "100 pairs from the outbreak": {"pairs": 100, "source": "outbreak"},
+    "10,000 pairs from the outbreak": {"pairs": 10_000, "source": "outbreak"},
+    "100 whole-day pairs from it": {"pairs": 100, "intervals": "days", "source": "outbreak"},
+    "10,000 whole-day pairs from it": {"pairs": 10_000, "intervals": "days", "source": "outbreak"},
 }
 
 
@@ -84,11 +88,13 @@ def command_table(engines: list[str]) -> pd.DataFrame:
         commands = {f"gdde fit, {engine}": [*fit, f"sampler.engine={engine}"] for engine in engines}
         commands |= {"gdde report": ["report", f"{folder}/run"], "gdde --help": ["--help"]}
         for name, arguments in commands.items():
-            seconds = []
-            for _ in range(3):
-                began = time.perf_counter()
-                command = [sys.executable, "-m", "gdde_infer", *arguments]
-                subprocess.run(command, check=True, capture_output=True)
-                seconds.append(time.perf_counter() - began)
-            rows.append((name, np.median(seconds)))
+            rows.append((name, np.median([command_seconds(arguments) for _ in range(3)])))
     return pd.DataFrame(rows, columns=["command", "seconds"])
+
+
+def command_seconds(arguments: list[str]) -> float:
+    began = time.perf_counter()
+    subprocess.run(
+        [sys.executable, "-m", "gdde_infer", *arguments], check=True, capture_output=True
+    )
+    return time.perf_counter() - began

@@ -26,10 +26,11 @@ def example(engine: str, changes: dict[str, object], design: dict[str, object] |
     file, changes = REFERENCE / "paper_sir" / "analysis.toml", {"sampler.engine": engine, **changes}
     if design is None:
         return load_analysis(file, set=changes)
-    settings = {f"simulate.{key}": value for key, value in design.items()}
-    made = simulate(ROOT / "data" / "analysis.toml", set=settings)
+    settings = {f"simulate.{key}": value for key, value in design.items() if key != "source"}
+    source = {"serial_intervals.source": design.get("source", "intrinsic")}
+    made = simulate(ROOT / "data" / "analysis.toml", set=settings | source)
     return load_analysis(
-        file, set=changes, cases=made.cases, serial_intervals=made.serial_intervals
+        file, set=changes | source, cases=made.cases, serial_intervals=made.serial_intervals
     )
 
 

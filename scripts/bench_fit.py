@@ -9,10 +9,16 @@ from gdde_infer.errors import EngineError
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
+from benchmarks.fit_people import people_table
 from benchmarks.fit_scaling import command_table, scaling_table
 from benchmarks.fit_speed import speed_table
 
-PARTS = {"scaling": scaling_table, "commands": command_table, "speed": speed_table}
+PARTS = {
+    "scaling": scaling_table,
+    "commands": command_table,
+    "people": people_table,
+    "speed": speed_table,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

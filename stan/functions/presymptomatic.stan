@@ -1,8 +1,8 @@
 // Infection before onset. Include cells.stan too.
 
 /**
- * Log density of the serial interval at n edges of cells of width `step`, from edge `first` on,
- * up to a constant factor of the time spent infectious. The error is O(step^2).
+ * The density of the serial interval at n edges of cells, from edge `first` on, times the weighted
+ * time spent infectious. The error is O(step^2).
  * The three cell tables are of the presymptomatic, infectious and incubation periods.
  */
 vector serial_density(matrix before, matrix after, matrix incubation, real alpha, int first, int n) {

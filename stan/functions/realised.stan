@@ -1,4 +1,4 @@
-// Serial intervals as an outbreak realises them, on cells. Include cells.stan and chance.stan too.
+// Serial intervals as an outbreak realises them, on cells. Include chance.stan too.
 
 /** Weights by lag, where one end of the lag is seen as a cell and the other is not seen. */
 vector half_sharpen(vector lags) {

@@ -17,6 +17,7 @@ from tests.support import ROOT, assert_close, central_differences, paper_with
 
 FILES = sorted(path.stem for path in STAN_FOLDER.glob("functions/*.stan"))
 NEEDS = {"generation": ["gamma"], "renewal": ["cells"], "shortcuts": ["gamma", "generation"]}
+NEEDS |= {"presymptomatic": ["cells"], "realised": ["chance"]}
 
 
 def program(folder, topics, rest=""):

@@ -45,10 +45,15 @@ def test_kikwit():
     assert 1.8 < median["R0"] < 2.8 and run.summary.loc["R0_after_step_1", "q975"] < 1
 
 
-def test_hagelloch_by_chance():
-    run, median = fitted("hagelloch_people", "sampler.chains=2")
-    assert run.summary.loc["R0", "q025"] > 3
-    assert median["generation_interval_mean"] > 10.4  # the realised mean, which depletion shortens
+def test_hagelloch_by_chance_follows_its_generations():
+    changes = ["model.stochastic=true", "serial_intervals.source=outbreak", "cases.family=poisson"]
+    changes += ["model.grid_step=1", "model.refine=false", "sampler.chains=2", "sampler.draws=200"]
+    run = fit(ROOT / "studies/outbreaks/hagelloch.toml", set=changes)
+    assert not checks(run) & {"curve", "overdispersion", "intervals_mean", "intervals_narrow"}
+    # Depletion shortened the realised intervals, whose mean is 10.39.
+    assert 10.5 < run.summary.loc["generation_interval_mean", "median"] < 11
+    # The last few susceptibles must run out smoothly, or the sampler's steps shrink to nothing.
+    assert run.groups["sample_stats"]["n_steps"].mean() < 40
 
 
 def test_harts_pairs_meet_the_reference():

@@ -116,7 +116,6 @@ def on_short_cells(analysis, truth, step):
 def test_each_pair_against_quadrature(case):
     analysis, truth = gathered(case, 8 if "undated" in case else 20, grid_step=0.25)
     known = by_quadrature(analysis, truth)
-    print(np.abs(on_short_cells(analysis, truth, 0.25) - known).max())
     assert_close(on_short_cells(analysis, truth, 0.25), known, atol=0.03)
     assert np.abs(interval_log_lik(one_draw(truth), analysis.pairs) - known).max() > 0.1
 
@@ -174,7 +173,6 @@ def test_dates_of_exposure_against_simulation():
             for s, (a, b, c, d) in zip(second, exposure.T, strict=True)
         ]
     )
-    print(found - np.log(hits / n), hits)
     assert np.all(np.abs(found - np.log(hits / n)) < 4 / np.sqrt(hits) + 0.01)
 
 
