@@ -38,3 +38,15 @@ def test_format_2_opens_and_reports(tmp_path):
     assert_close(replicates.mean(), pairs.midpoint.mean(), rtol=0.1)
     assert data["prior_predictive"]["serial_intervals"].shape == (1, 500, 1001)
     assert "R0" in write_report(folder).read_text(encoding="utf-8")
+
+
+def test_a_run_with_chance_and_pairs_from_the_outbreak_opens_and_reports(tmp_path):
+    """It is of `sepir`, and in the compact form."""
+    folder = shutil.copytree(FORMAT_1.with_name("people"), tmp_path / "old")
+    run = load_run(folder)
+    analysis, data = run.analysis, run.to_arviz()
+    assert analysis.model.stochastic and analysis.gathered.dated and len(run.forecast) == 3
+    for group in ("log_likelihood", "posterior_predictive"):
+        values = data[group]["serial_intervals"].to_numpy()
+        assert values.shape == (2, 25, 20) and np.isfinite(values).all()
+    assert "presymptomatic" in write_report(folder).read_text(encoding="utf-8")

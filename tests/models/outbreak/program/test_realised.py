@@ -114,9 +114,11 @@ def on_short_cells(analysis, truth, step):
 @pytest.mark.slow
 @pytest.mark.parametrize("case", [case for case in CASES if "exposed" not in case])
 def test_each_pair_against_quadrature(case):
-    analysis, truth = gathered(case, 8 if "undated" in case else 20, grid_step=0.25)
+    # An exact onset is placed only to its cell, which shows most just before gathering stops.
+    step = 0.125 if case in TRUTHS else 0.25
+    analysis, truth = gathered(case, 8 if "undated" in case else 20, grid_step=step)
     known = by_quadrature(analysis, truth)
-    assert_close(on_short_cells(analysis, truth, 0.25), known, atol=0.03)
+    assert_close(on_short_cells(analysis, truth, step), known, atol=0.03)
     assert np.abs(interval_log_lik(one_draw(truth), analysis.pairs) - known).max() > 0.1
 
 
