@@ -6,20 +6,33 @@ from pathlib import Path
 
 import pytest
 
-from gdde_infer import fit, stan_program
+from gdde_infer import InputError, fit, stan_program
 from gdde_infer.engines.outline import without_text
-from tests.models.outbreak.program.test_generated_model import FEATURES, SIR, featured, some_pairs
+from tests.models.outbreak.program.test_generated_model import SIR, WITH_ODE, featured, some_pairs
 from tests.support import assert_close, paper_with
 
 RELEASED = Path(__file__).with_name("templates")
 
 
 @pytest.mark.parametrize("method", ["exact", "smoothed"])
-@pytest.mark.parametrize("name", FEATURES)
+@pytest.mark.parametrize("name", WITH_ODE)
 def test_an_unedited_copy_gives_todays_program(name, method):
     analysis, _ = featured(name, method, pairs=some_pairs(SIR))
     ours, theirs = (stan_program(replace(analysis, templates=t)) for t in (None, RELEASED))
     assert without_text(ours).split() == without_text(theirs).split()
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"model__stochastic": True},
+        {"serial_intervals__source": "outbreak"},
+        {"model__structure": "sepir", "priors__tau_O": 5, "priors__j_O": 5},
+    ],
+)
+def test_a_copy_that_lacks_a_newer_part_is_refused(changes):
+    with pytest.raises(InputError, match="have nothing for"):
+        stan_program(paper_with(model__templates=str(RELEASED), **changes))
 
 
 @pytest.mark.parametrize("whole", [True, False])

@@ -5,7 +5,7 @@ from gdde_infer.engines.choice import load_model
 from gdde_infer.engines.interface import Program
 from gdde_infer.sampling.diagnostics import convergence
 from gdde_infer.sampling.modes import find_modes, rivals
-from gdde_infer.sampling.retries import sample
+from gdde_infer.sampling.retries import Watch, sample
 from gdde_infer.sampling.verdict import mode_findings
 from gdde_infer.settings.common import SamplerSettings
 from tests.support import assert_close
@@ -35,7 +35,9 @@ def sampled(engine, share, gap, **settings):
     model = load_model(engine, Program(UNLIKE), {"share": share, "gap": gap})
     modes = find_modes(model, [{"q": np.full(2, q)} for q in (0.1, gap)])
     rng, settings = np.random.default_rng(1), SamplerSettings(**settings)
-    return modes, sample(model, modes, settings, rng, lambda _: {}, False, lambda: None).draws
+    return modes, sample(
+        model, modes, settings, rng, Watch(lambda _: {}), False, lambda: None
+    ).draws
 
 
 @pytest.mark.parametrize("share, chains", [(0.15, 2), (0.7, 1)])

@@ -47,7 +47,9 @@ def mixed_pairs(truth, size, until):
 @pytest.fixture(scope="module")
 def run():
     whole_days = simulate_pairs(np.random.default_rng(1), {"tau": 5, "j": 4}, 1500, True)
-    return fit(paper_with(whole_days.sl, **SMALL), progress=False)
+    return fit(
+        paper_with(whole_days.sl, serial_intervals__source="intrinsic", **SMALL), progress=False
+    )
 
 
 def test_pairs_are_equal_but_for_a_shift_unless_truncated():

@@ -61,6 +61,10 @@ def generate(analysis: Analysis) -> StanSource:
     added = frozenset(name for name in analysis.priors if not _is_ours(analysis, name))
     declared: frozenset[str] = frozenset()
     folder = analysis.templates
+    main = (folder or STAN_FOLDER) / _MAIN
+    # One that predates realised intervals takes sepir for SEIR, and would stop at a missing name.
+    if analysis.model.presymptomatic and main.is_file() and b"realised" not in main.read_bytes():
+        raise _lacking('model.structure = "sepir"', folder)
     if added:
         declared = _declared_by_templates(analysis, added, folder)
     context = _context(analysis, skip=declared, declared=declared)
@@ -130,10 +134,14 @@ def _check_parts(analysis: Analysis, used: set[str], folder: Path | None) -> Non
     ]
     for what, wanted, word in parts:
         if wanted and word not in used:
-            raise InputError(
-                f"The templates in {folder or STAN_FOLDER} have nothing for {what}. Make a new "
-                "copy with `gdde stan --copy-templates DIR` and repeat your edits there."
-            )
+            raise _lacking(what, folder)
+
+
+def _lacking(what: str, folder: Path | None) -> InputError:
+    return InputError(
+        f"The templates in {folder or STAN_FOLDER} have nothing for {what}. Make a new copy with "
+        "`gdde stan --copy-templates DIR` and repeat your edits there."
+    )
 
 
 def _declared_by_templates(

@@ -114,7 +114,7 @@ def _pairs(analysis: Analysis, pairs: Pairs) -> Iterator[str]:
         )
     if not model.presymptomatic:
         yield (
-            "Without a latent period the intervals always peak at 0, so an SIR model cannot "
+            "Without a latent period their distribution always peaks at 0, so an SIR model cannot "
             "fit intervals that cluster away from 0"
             + ("; here the latent period moves the peak." if model.latent else "; those need SEIR.")
         )

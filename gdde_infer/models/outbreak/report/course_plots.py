@@ -73,7 +73,9 @@ def forecast(run: SavedRun, analysis: Analysis, counts: Counts, ahead: Array) ->
     span = Scale.of(times)
     first = min(span.low, np.floor(times.mean()) - 1)
     last = max(span.high, np.ceil(times.mean()) + 1)
-    edges = np.linspace(span.low, span.high, 26)
+    # Under chance the counts can show a past peak exactly, and its bar must still be seen.
+    spare = max((last - first) / 3 - (span.high - span.low), 0) / 2
+    edges = np.linspace(span.low - spare, span.high + spare, 26)
     heights = np.histogram(times, edges)[0]
     peak.stairs(heights, on_time_axis(analysis.clock, edges), fill=True, color=style.INNER_BAND)
     peak.set_yticks([])

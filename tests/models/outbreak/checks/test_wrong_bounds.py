@@ -12,7 +12,9 @@ from tests.support import checks
 RICH = {"simulate.pairs": 500, "model.population": 20_000, "priors.j": "uniform(1, 10)"}
 
 
-def fitted(changes):
+def fitted(changes, chance=False):
+    if not chance:  # which makes no difference to a bound, and takes longer
+        changes = changes | {"model.stochastic": False, "serial_intervals.source": "intrinsic"}
     made = simulate(STARTER, set=changes)
     tables = {"cases": made.cases, "serial_intervals": made.serial_intervals}
     return fit(load_analysis(STARTER, set=changes | {"sampler.chains": 2}, **tables))
@@ -44,5 +46,5 @@ def test_the_predicted_shift_is_what_a_refit_finds():
 
 
 def test_the_starter_fits_its_own_simulation():
-    run = fitted({})
+    run = fitted({}, chance=True)
     assert run.verdict == "ok" and len(run.record["sampler"]["attempts"]) == 1

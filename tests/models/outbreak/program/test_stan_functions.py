@@ -231,10 +231,10 @@ def test_weights_by_lag(twin):
 
 
 def test_sharpening_takes_out_the_variance_that_cells_add():
-    blurred = cell_table(np.array([5.0]), np.array([6.0]), "exact", 1, 60).lag_probability
+    blurred = cell_table(np.array([20.0]), np.array([25.0]), "exact", 1, 60).lag_probability
     for lags, added in ((blurred, 1 / 6), (half_sharpen(blurred), 1 / 12), (sharpen(blurred), 0)):
         mean = lags[0] @ np.arange(60)
-        assert_close([mean, lags[0] @ (np.arange(60) - mean) ** 2], [5, 25 / 6 + added], atol=0.01)
+        assert_close([mean, lags[0] @ (np.arange(60) - mean) ** 2], [20, 16 + added], atol=1e-3)
 
 
 def test_places_and_regions():
