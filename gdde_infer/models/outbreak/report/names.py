@@ -11,7 +11,7 @@ _QUANTITIES = {
     "j_E": ("j_E", "shape of the latent period", ""),
     "tau_O": ("τ_O", "mean incubation period", "days"),
     "j_O": ("j_O", "shape of the incubation period", ""),
-    "latent_share": ("latent share", "share of the incubation period that is latent", ""),
+    "latent_share": ("latent", "share of the incubation period that is latent", ""),
     "alpha": ("", "infectiousness before onset, over that after", ""),
     "presymptomatic": ("", "share of transmission before onset", ""),
     "tau_R": ("τ_R", "mean reporting delay", "days"),
