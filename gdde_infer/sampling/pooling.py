@@ -64,7 +64,8 @@ def _log_mass(
     The result is NaN if the draws of this mode have not mixed, or leave its mass uncertain.
     """
     count, size = len(positions) // 4 * 4, positions.shape[1]
-    if count < FEWEST or not all(
+    # Each half must have more draws than dimensions, or its covariance is singular.
+    if count < max(FEWEST, 4 * size) or not all(
         convergence(x.reshape(4, -1))[2] < 1.03 for x in positions[:count].T
     ):
         return np.nan
@@ -79,6 +80,8 @@ def _log_mass(
         log_g = -(distance + np.linalg.slogdet(covariance)[1]) / 2 - np.log(kept.mean())
         log_ratios.append(np.where(distance < reach, log_g - heights[used], -np.inf))
     pooled = np.concatenate(log_ratios)
+    if np.isneginf(pooled).all():  # in many dimensions, every draw can miss the other half's core
+        return np.nan
     batches = np.array([part.sum() for part in np.array_split(special.softmax(pooled), 20)])
     error = np.std(batches, ddof=1) * np.sqrt(len(batches))
     return float(np.log(count) - special.logsumexp(pooled)) if error < LARGEST_ERROR else np.nan
