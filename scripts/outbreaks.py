@@ -7,8 +7,6 @@ from gdde_infer import InputError, fit, write_report
 
 FOLDER = Path(__file__).parent.parent / "studies" / "outbreaks"
 BY_CHANCE = ["model.stochastic=true", "serial_intervals.source=outbreak", "cases.family=poisson"]
-# Short chains on whole days, since refining the grid here takes many minutes.
-BY_CHANCE += ["model.grid_step=1", "model.refine=false", "sampler.chains=2", "sampler.draws=450"]
 FITS = {
     "new_york": ("../../../shared/outbreaks/flu2009_nyc_school/analysis", []),
     "boarding_school_exponential": ("boarding_school", ["priors.j=1"]),
