@@ -64,7 +64,7 @@ def _log_mass(
     The result is NaN if the draws of this mode have not mixed, or leave its mass uncertain.
     """
     count, size = len(positions) // 4 * 4, positions.shape[1]
-    # Each half must have more draws than dimensions, or its covariance is singular.
+    # Each half needs twice as many draws as dimensions, to keep its covariance clear of singular.
     if count < max(FEWEST, 4 * size) or not all(
         convergence(x.reshape(4, -1))[2] < 1.03 for x in positions[:count].T
     ):
