@@ -193,7 +193,7 @@ def compiled_only(monkeypatch):
 
 @pytest.fixture
 def base():
-    return {"model": {"population": 1e9}, "priors": dict(PRIORS)}
+    return {"model": {"population": 1e9, "start": "seeded"}, "priors": dict(PRIORS)}
 
 
 @pytest.fixture

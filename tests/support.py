@@ -18,10 +18,11 @@ from gdde_infer.models.outbreak.keys.sections import Settings
 from gdde_infer.models.outbreak.observations.design import simulation_plan
 from gdde_infer.models.outbreak.observations.load import split
 from gdde_infer.models.outbreak.problem import Outbreak
-from gdde_infer.models.outbreak.program.data import WEEKDAY_CONTRASTS, walk_information
+from gdde_infer.models.outbreak.program.data import WEEKDAY_CONTRASTS
+from gdde_infer.models.outbreak.program.guides.course import weekday_precision
 from gdde_infer.models.outbreak.program.resolution import choose_resolution
-from gdde_infer.models.outbreak.program.starts import constants, with_transmission
-from gdde_infer.models.outbreak.twin.model import Counts
+from gdde_infer.models.outbreak.program.starts import in_coordinates
+from gdde_infer.models.outbreak.twin.model import Counts, with_transmission
 from gdde_infer.settings.analysis_file import read_document
 
 ROOT = Path(__file__).parent.parent
@@ -85,14 +86,12 @@ def target_at(analysis, values):
 
 def position(target, values):
     known = {n: p for n, p in target.analysis.priors.items() if isinstance(p, float)}
-    known |= with_transmission(dict(values)) | constants(target.analysis)
-    raw = {c.raw: np.clip(c.position(known), -30, 30) for c in target.source.coordinates}
-    if "walk" in values:
-        precision = known["walk_sd"] ** -2 + walk_information(target.analysis)
-        raw["walk_raw"] = values["walk"] * np.sqrt(precision)
+    known |= with_transmission(dict(values))
+    raw = dict(in_coordinates(target.analysis, target.source.coordinates, known))
     if "weekday" in values:
-        raw["weekday_raw"] = np.log(values["weekday"]) @ WEEKDAY_CONTRASTS / known["weekday_sd"]
-    if target.latent:
+        precision = known["weekday_sd"] ** -2 + weekday_precision(target.analysis)
+        raw["weekday_raw"] = np.log(values["weekday"]) @ WEEKDAY_CONTRASTS * np.sqrt(precision)
+    if "chance_raw" in target.latent:
         raw["chance_raw"] = np.zeros(target.data()["chancy_cells"])
     return target.local.unconstrain(raw)
 

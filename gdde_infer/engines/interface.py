@@ -156,7 +156,7 @@ class StanModel(ABC):
 
     @abstractmethod
     def sample(self, sampling: Sampling, label: str | None = None) -> Draws:
-        """With a `label`, a terminal shows a progress bar for each chain."""
+        """With a `label`, each chain's progress is shown on standard error."""
 
     def evaluate(self, points: Sequence[Values]) -> dict[str, Array]:
         """Every variable, with a row for each point; else an error with Stan's reason and line."""

@@ -41,8 +41,12 @@ def stan_files(folder: Path) -> list[Path]:
 
 
 def shipped_checksum() -> str:
+    return checksum(stan_files(STAN_FOLDER))
+
+
+def checksum(paths: list[Path]) -> str:
     """Comments and spacing do not change it."""
-    text = "".join(read_source(path) for path in stan_files(STAN_FOLDER))
+    text = "".join(read_source(path) for path in paths)
     code = re.sub(r"/\*.*?\*/|//[^\n]*|\{#.*?#\}|\s", "", text, flags=re.DOTALL)
     return hashlib.sha256(code.encode()).hexdigest()[:16]
 

@@ -60,6 +60,8 @@ def check_priors(analysis: Source | AnyAnalysis, *, set: Overrides = ()) -> Prio
     problem = problem_of(analysis, set)
     if problem.no_twin or not (checked := problem.check_priors(_streams(problem)[0])):
         raise InputError(f"The prior predictive check does not apply. {problem.no_twin}")
+    if not checked.rows:
+        raise InputError("This model's priors predict nothing of its data. Go on to `gdde fit`.")
     return replace(checked, predictions={n: np.asarray(x) for n, x in checked.predictions.items()})
 
 

@@ -41,10 +41,14 @@ class Kind(Protocol):
     RunView: "type[View]"  # report, compare
     # Opening a run: its groups, with the variables that were saved as a recipe in `constant_data`
     restored: Callable[[Any, Mapping[str, Any]], dict[str, Any]]
+    # Saving a run: more tables for its folder, by file name, from its analysis and groups
+    tables: Callable[[Any, Mapping[str, Any]], dict[str, Any]]
     STARTER: Path  # init: a commented analysis file
     observations_csv: Callable[[Any], str]  # check
     simulation: Callable[[Document], Any]  # simulate; it has `notes` and `save`
     split: Callable[[Document, Mapping[str, Any], str], Mapping[str, Any]]  # batch: or errors
+    # backtest: each group's `History` or error; with no column, of the one group "all"
+    histories: Callable[[Document, Mapping[str, Any], str | None], Mapping[str, Any]]
     # calibrate: the data to imitate, the nth imitation, and a run's log likelihood at its truth
     calibration_design: Callable[[Document], AnyAnalysis]
     replicate_analysis: Callable[[Any, int], AnyAnalysis]

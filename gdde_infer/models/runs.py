@@ -24,6 +24,12 @@ class Run(SavedRun):
         saved = self.record["analysis"]
         return None if saved is None else _kind(self).Analysis.from_dict(saved)
 
+    @cached_property
+    def tables(self) -> dict[str, Any]:
+        """Such as rt.csv: the folder's other tables, as DataFrames by file name."""
+        kind = _kind(self)
+        return kind.tables(self.analysis, self.groups) if hasattr(kind, "tables") else {}
+
 
 def _kind(run: Run) -> Kind:
     # The first release had two kinds, and did not name them.

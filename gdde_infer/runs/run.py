@@ -45,6 +45,11 @@ class SavedRun:
     def posterior(self) -> xr.Dataset:
         return self.groups["posterior"]
 
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Any others that the run's folder has, by file name."""
+        return {}
+
     def to_arviz(self) -> Any:
         """An InferenceData under ArviZ 0.x, and a DataTree from 1.0."""
         return to_arviz(self.groups)
@@ -54,6 +59,8 @@ class SavedRun:
         with RUN.whole(out, force) as folder:
             (folder / "posterior.nc").write_bytes(as_netcdf(self.groups))
             self.summary.to_csv(folder / "summary.csv")
+            for name, table in self.tables.items():
+                table.to_csv(folder / name, index=False, lineterminator="\n")
             # The record has its own copy, since a file of this name may be anyone's.
             forecast = None
             if self.forecast is not None:

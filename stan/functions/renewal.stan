@@ -6,14 +6,20 @@
  * `beta` is transmission in each cell, and a fraction `eps` is infected at time zero.
  */
 vector renewal(vector infectivity, vector beta, real step, real eps, real susceptible_at_start) {
+  vector[rows(beta)] seeds = eps * resize(infectivity, rows(beta));
+  return driven_renewal(infectivity, beta, step, seeds, susceptible_at_start);
+}
+
+/** The same, where `outside` is the infectious fraction in each cell that was not infected here. */
+vector driven_renewal(vector infectivity, vector beta, real step, vector outside, real susceptible_at_start) {
   int n = rows(beta);
   int k = rows(infectivity);
   // Cases are spread over their cell, so one at lag i weighs in with cells i and i + 1.
   vector[k] weights = reverse(infectivity + append_row(infectivity[2:k], 0)) / 2;
-  // For each cell: the seeds' infectivity (floored against underflow), the force that the
+  // For each cell: the outside infectivity (floored against underflow), the force that the
   // cell's own cases exert in it, and 2 beta step. They share a matrix because the embedded
   // engine compiles a loop, which is much faster, only if it reads few variables.
-  matrix[n, 3] given = append_col(eps * resize(infectivity, n) + 1e-250,
+  matrix[n, 3] given = append_col(outside + 1e-250,
                                   append_col(beta * (step * infectivity[1] / 2), beta * (2 * step)));
 
   vector[k + n] infections = rep_vector(0, k + n);  // k empty cells stand before time zero

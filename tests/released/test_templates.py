@@ -7,19 +7,29 @@ from pathlib import Path
 import pytest
 
 from gdde_infer import InputError, fit, stan_program
-from gdde_infer.engines.outline import without_text
+from gdde_infer.models.fitting import problem_of
+from gdde_infer.models.outbreak.results.estimates import parameters
+from gdde_infer.models.outbreak.twin.renewal import expected_counts
 from tests.models.outbreak.program.test_generated_model import SIR, WITH_ODE, featured, some_pairs
-from tests.support import assert_close, paper_with
+from tests.support import assert_close, paper_with, target_at
 
 RELEASED = Path(__file__).with_name("templates")
 
 
 @pytest.mark.parametrize("method", ["exact", "smoothed"])
 @pytest.mark.parametrize("name", WITH_ODE)
-def test_an_unedited_copy_gives_todays_program(name, method):
+def test_an_unedited_copy_keeps_its_twin(name, method):
     analysis, _ = featured(name, method, pairs=some_pairs(SIR))
-    ours, theirs = (stan_program(replace(analysis, templates=t)) for t in (None, RELEASED))
-    assert without_text(ours).split() == without_text(theirs).split()
+    assert not problem_of(replace(analysis, templates=RELEASED)).no_twin
+
+
+@pytest.mark.parametrize("name", ["plain", "everything"])
+def test_an_unedited_copy_gives_the_counts_of_its_twin(name):
+    analysis, values = featured(name, "exact", pairs=some_pairs(SIR))
+    target, x = target_at(replace(analysis, templates=RELEASED), values)
+    drawn = target.local.evaluate([target.local.constrain(x)])
+    at = analysis.model, parameters(analysis, drawn), analysis.counts, target.resolution.grid
+    assert_close(drawn["expected"], expected_counts(*at), rtol=2e-4)
 
 
 @pytest.mark.parametrize(
@@ -28,6 +38,7 @@ def test_an_unedited_copy_gives_todays_program(name, method):
         {"model__stochastic": True},
         {"serial_intervals__source": "outbreak"},
         {"model__structure": "sepir", "priors__tau_O": 5, "priors__j_O": 5},
+        {"reporting_delay__mean": 3, "reporting_delay__sd": 2},
     ],
 )
 def test_a_copy_that_lacks_a_newer_part_is_refused(changes):

@@ -18,7 +18,7 @@ from tests.runs.test_folders import fill
 from tests.support import ROOT
 
 FORMAT_1 = ROOT / "tests" / "released" / "format_1"
-RUN = {"run.json", "posterior.nc", "summary.csv", "model.stan"}
+RUN = {"run.json", "posterior.nc", "summary.csv", "model.stan", "rt.csv"}
 MINE = dict.fromkeys(["figures/mine.png", "figures/poster.pdf", "figures/weekday.png"], "mine")
 
 
@@ -51,7 +51,8 @@ def ahead():
 
 @pytest.fixture
 def plain(ahead):
-    return replace(ahead, forecast=None)
+    groups = {name: group for name, group in ahead.groups.items() if name != "predictions"}
+    return replace(ahead, forecast=None, groups=groups)
 
 
 @pytest.fixture

@@ -25,8 +25,12 @@ from gdde_infer.settings.priors import Prior
 from gdde_infer.tables.clock import Clock
 
 # The oldest format that can hold an analysis is written. 2 adds censored counts; 3 adds chance,
-# infection before onset, and pairs from the outbreak.
-FORMAT = 3
+# infection before onset, and pairs from the outbreak; 4 adds the parts in `_SURVEILLANCE`.
+FORMAT = 4
+_SURVEILLANCE = (
+    *("under_way", "knot_spacing", "published_report", "generation_table", "report_table"),
+    *("imports", "late"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +51,7 @@ class Analysis:
     pair_rows: tuple[int, ...] = ()
     excluded_pairs: int = 0
     templates: Path | None = None
+    imported: Counts | None = None  # as counted; `model.imports` has them as infections
 
     @property
     def pair_source(self) -> str | None:
@@ -82,15 +87,19 @@ class Analysis:
         censored = self.counts is not None and self.counts.censored.any()
         if self.counts is not None and not censored:
             del saved["counts"]["low"], saved["counts"]["high"]
-        if not self.model.stochastic:
-            del saved["model"]["stochastic"]
+        for name in ("stochastic", *_SURVEILLANCE):
+            if not saved["model"][name]:
+                del saved["model"][name]
+        if self.imported is None:
+            del saved["imported"]
         for name in ("offset", "exposure") if self.pairs is not None else ():
             if saved["pairs"][name] is None:
                 del saved["pairs"][name]
         newest = self.model.stochastic or self.model.presymptomatic or self.pair_source
         placed = "offset" in (saved["pairs"] or ())
+        recent = saved["model"].keys() & {*_SURVEILLANCE} or self.model.structure == "renewal"
         return {
-            "format": FORMAT if newest or placed else 2 if censored else 1,
+            "format": 4 if recent else 3 if newest or placed else 2 if censored else 1,
             "time_zero": saved.pop("clock")["zero"],
             **saved,
         }
@@ -116,6 +125,7 @@ class Analysis:
                 pair_rows=tuple(saved["pair_rows"]),
                 excluded_pairs=saved["excluded_pairs"],
                 templates=None if saved["templates"] is None else Path(saved["templates"]),
+                imported=Counts(**_floats(saved["imported"])) if "imported" in saved else None,
             )
         except InputError:
             raise
@@ -137,12 +147,12 @@ class Analysis:
 
     def _facts(self) -> list[tuple[str, str]]:
         model, counts = self.model, self.counts
-        facts = [("Model", f"{model.structure.upper()}, method {self.method}")]
+        facts = [("Model", f"{model.name}, method {self.method}")]
         if counts is not None:
             first, last = self.clock.labels(counts.start[[0, -1]], counts.end[[0, -1]])
             periods = f"{counted(len(counts), 'period')} from {first} to {last}"
             kind = f"{model.event}, {model.family.replace('_', ' ')}"
-            facts.append(("Population", f"{model.population:,.0f}"))
+            facts += [("Population", f"{model.population:,.0f}")] * model.closed
             if counts.censored.any():
                 periods += f", {counts.censored.sum()} censored"
             facts.append(("Counts", f"{periods}, {np.sum(~counts.known)} missing; {kind}"))

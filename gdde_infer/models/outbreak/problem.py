@@ -44,7 +44,13 @@ class Outbreak(Problem):
         self.analysis, self.source = analysis, generate(analysis)
         self.program, self.sampler = self.source.program, analysis.settings.sampler
         self.no_twin = EDITED if self.source.edited else ""
-        self.latent = ("chance_raw",) * (analysis.model.stochastic and analysis.counts is not None)
+        model = analysis.model
+        curves = {
+            "chance_raw": model.stochastic,
+            "smooth_raw": model.smooth,
+            "walk_raw": model.walk,
+        }
+        self.latent = tuple(name for name, used in curves.items() if used)
         self._finer: Resolution | None = None
         self._adjustments_left, self._refits = 3, 0
 
@@ -53,7 +59,8 @@ class Outbreak(Problem):
         return first_resolution(self.analysis)
 
     def data(self) -> Mapping[str, Any]:
-        if not any(isinstance(prior, Prior) for prior in self.analysis.priors.values()):
+        free = any(isinstance(prior, Prior) for prior in self.analysis.priors.values())
+        if not (free or self.analysis.model.smooth):
             raise InputError(
                 "Every parameter is fixed, so there is nothing to fit. Give one a prior."
             )
@@ -89,14 +96,15 @@ class Outbreak(Problem):
         return True
 
     def carried(self, point: Values) -> Values:
-        if not (self.latent and self.resolution.grid):
+        if not (self.analysis.model.stochastic and self.resolution.grid):
             return point
         cells = counted_cells(self.analysis.model, all_periods(self.analysis), self.resolution.grid)
         fits = np.size(point.get("chance_raw", ())) == cells.chancy_cells
         return point if fits else {**point, "chance_raw": np.zeros(cells.chancy_cells)}
 
     def quoted(self, outputs: Outputs) -> Outputs:
-        return delay_moments(as_fitted(self.analysis, parameters(self.analysis, outputs)))
+        moments = delay_moments(as_fitted(self.analysis, parameters(self.analysis, outputs)))
+        return moments | {name: outputs[name][:, -1] for name in outputs.keys() & {"log_ratio"}}
 
     def accuracy(self, outputs: Outputs) -> Accuracy | None:
         if self.no_twin:

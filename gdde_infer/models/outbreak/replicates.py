@@ -12,6 +12,7 @@ from gdde_infer.models.outbreak.checks import accuracy
 from gdde_infer.models.outbreak.checks.priors import sample_priors
 from gdde_infer.models.outbreak.individuals.observed import may_try_again, one_outbreak
 from gdde_infer.models.outbreak.keys.sections import Settings
+from gdde_infer.models.outbreak.observations.design import check_simulable
 from gdde_infer.models.outbreak.observations.load import load
 from gdde_infer.models.outbreak.simulating import by_individuals, simulation
 from gdde_infer.models.outbreak.twin import simulation as equations
@@ -20,7 +21,7 @@ from gdde_infer.models.outbreak.twin.model import Counts, Pairs
 from gdde_infer.models.outbreak.twin.noise import replicate_intervals
 from gdde_infer.models.outbreak.twin.renewal import Grid
 from gdde_infer.notes import counted
-from gdde_infer.settings.analysis_file import Document, changed
+from gdde_infer.settings.analysis_file import Document, changed, read_document
 
 FEWEST_CASES = 20  # with fewer, an outbreak is taken to have died out
 
@@ -28,6 +29,11 @@ FEWEST_CASES = 20  # with fewer, an outbreak is taken to have died out
 def calibration_design(document: Document) -> Analysis:
     """The file's own data or, where it names none, a data set that its [simulate] makes."""
     settings = document.settings(Settings)
+    check_simulable(settings)
+    # Replicates are seeded as the priors say, however the real counts began.
+    document = replace(
+        document, values=read_document(document.values, ["model.start=seeded"]).values
+    )
     tables = [table for table in (settings.cases, settings.serial_intervals) if table]
     if not settings.simulate or any(table.file for table in tables):
         design = load(document, {})

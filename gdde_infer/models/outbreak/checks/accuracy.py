@@ -12,6 +12,7 @@ from gdde_infer.models.outbreak.program.resolution import (
     Resolution,
     accurate_grid,
     all_periods,
+    course_horizon,
     pair_cells,
 )
 from gdde_infer.models.outbreak.program.source import uses_ode
@@ -19,7 +20,7 @@ from gdde_infer.models.outbreak.results.estimates import as_fitted
 from gdde_infer.models.outbreak.twin.chance.finer import on_finer_cells
 from gdde_infer.models.outbreak.twin.chance.path import Path
 from gdde_infer.models.outbreak.twin.likelihood import count_log_lik, total_interval_log_lik
-from gdde_infer.models.outbreak.twin.model import Parameters
+from gdde_infer.models.outbreak.twin.model import Parameters, number_of
 from gdde_infer.models.outbreak.twin.realised.cells import PairCells
 from gdde_infer.models.outbreak.twin.realised.course import with_course
 from gdde_infer.models.outbreak.twin.realised.terms import realised_terms
@@ -44,7 +45,7 @@ def check_accuracy(
     outputs: Mapping[str, Array],
 ) -> tuple[Accuracy, Resolution | None]:
     """`values` are the parameters and `outputs` what Stan made of them, draw by draw."""
-    total_draws = len(values["tau"])
+    total_draws = number_of(values)
     chosen = np.linspace(0, total_draws - 1, min(DRAWS, total_draws)).astype(int)
     true = {name: value[chosen] for name, value in values.items()}
     stans = [
@@ -63,16 +64,21 @@ def check_accuracy(
         of_pairs = _pair_log_lik(analysis, periods, solved, resolution.pair_cells)
         return solved.log_lik - stans[0], of_pairs - stans[1]
 
+    judged = dict(true)
+    if analysis.model.smooth:
+        judged |= {f"R at knot {k + 1}": x for k, x in enumerate(true["log_ratio"].T)}
     counts, pairs = errors("exact", true)
-    numerical = total = discrepancy(counts + pairs, true)
+    numerical = total = discrepancy(counts + pairs, judged)
     if total.matters and analysis.method != "exact":
         # Tell the grid's error, which a refit mends, from the method's own.
         counts, pairs = errors(analysis.method, as_fitted(analysis, true))
-        numerical = discrepancy(counts + pairs, true)
+        numerical = discrepancy(counts + pairs, judged)
     spreads = [float(np.std(finite_errors(errors))) for errors in (counts, pairs)]
     share = spreads[0] / max(sum(spreads), 1e-300)
     coarse = bool(share > 0.2) and not uses_ode(analysis), bool(share < 0.8)
-    finer = resolution.refined(*coarse) if numerical.matters and any(coarse) else None
+    finer = None
+    if numerical.matters and any(coarse):
+        finer = resolution.refined(*coarse, course_horizon(analysis) if grid else 0.0)
     return Accuracy(total, numerical, analysis.method, len(chosen)), finer
 
 
@@ -87,7 +93,7 @@ def _solved(
     analysis: Analysis, draws: Parameters, grid: Grid | None, method: str, path: Path | None = None
 ) -> Solved:
     if grid is None:
-        return Solved(np.zeros(len(draws["tau"])))
+        return Solved(np.zeros(number_of(draws)))
     model, periods = analysis.model, all_periods(analysis)
     if path is not None:
         finer = on_finer_cells(model, draws, periods, grid, path, method)
@@ -102,7 +108,7 @@ def _pair_log_lik(
     analysis: Analysis, draws: Parameters, solved: Solved, cells: PairCells | None
 ) -> Array:
     if analysis.pairs is None:
-        return np.zeros(len(draws["tau"]))
+        return np.zeros(number_of(draws))
     total = total_interval_log_lik(draws, analysis.intrinsic_pairs)
     if cells is None:
         return total

@@ -31,7 +31,7 @@ def censored_conflicts(
         return
     chosen = np.linspace(0, len(expected) - 1, DRAWS).astype(int)
     mean, counts = expected[chosen][:, counts.known], counts.part(counts.known)
-    noise = _noise(mean, values["phi"][chosen, None] if model.family != "poisson" else None)
+    noise = count_law(mean, values["phi"][chosen, None] if model.family != "poisson" else None)
     below, up_to = noise.cdf(counts.bounds[0] - 1), noise.cdf(counts.bounds[1])
     remedy = (
         "Look at the fitted counts, and consider transmission.steps or transmission.random_walk"
@@ -67,7 +67,7 @@ def censored_conflicts(
             return
 
 
-def _noise(mean: Array, phi: Array | None) -> Any:
+def count_law(mean: Array, phi: Array | None) -> Any:
     if phi is None:
         return stats.poisson(mean)
     return stats.nbinom(phi, np.minimum(phi / (phi + mean), 1 - 1e-15))
@@ -103,7 +103,7 @@ def shown_replicates(
     if model.family == "poisson":
         # SciPy's Poisson has no accurate upper quantiles; this negative binomial is all but equal.
         phi = 1e6 * (1 + mean)
-    noise = _noise(mean, phi)
+    noise = count_law(mean, phi)
     beyond = rng.uniform(noise.sf(most), noise.sf(least - 1)).clip(1e-100, 1 - 1e-12)
     found[draw, period] = np.clip(noise.isf(beyond), least, most)
     return found

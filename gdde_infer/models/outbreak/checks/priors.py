@@ -62,7 +62,8 @@ def prior_check(analysis: Analysis, rng: np.random.Generator, predict: bool = Tr
     values = sample_priors(analysis, rng, DRAWS)
     counts, pairs = analysis.counts, analysis.pairs
     predictions, statistics = dict[str, Any](), {}
-    if predict and counts is not None:
+    # A smooth curve takes its size from the counts, so its prior predicts nothing of them.
+    if predict and counts is not None and not analysis.model.smooth:
         grid = choose_resolution(analysis, values, rough=True).grid
         assert grid is not None
         # The broad shape is all that matters here, so a long run keeps to a short memory.

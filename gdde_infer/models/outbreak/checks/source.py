@@ -11,7 +11,7 @@ from gdde_infer.models.outbreak.program.resolution import pair_cells
 from gdde_infer.models.outbreak.results.estimates import as_fitted, delay_moments
 from gdde_infer.models.outbreak.twin.chance.path import Path
 from gdde_infer.models.outbreak.twin.likelihood import total_interval_log_lik
-from gdde_infer.models.outbreak.twin.model import Counts, Pairs
+from gdde_infer.models.outbreak.twin.model import Counts, Pairs, number_of
 from gdde_infer.models.outbreak.twin.realised.course import with_course
 from gdde_infer.models.outbreak.twin.realised.terms import realised_terms
 from gdde_infer.models.outbreak.twin.renewal import Grid, expected_infections
@@ -62,7 +62,7 @@ def shifts_if_from_outbreak(
         pairs=_placed(analysis.pairs, analysis.counts),
     )
     assert other.gathered is not None
-    total = len(values["tau"])
+    total = number_of(values)
     chosen = np.linspace(0, total - 1, min(DRAWS * 200 // max(grid.cells, 200), total)).astype(int)
     draws = as_fitted(analysis, {name: value[chosen] for name, value in values.items()})
     if analysis.model.stochastic:

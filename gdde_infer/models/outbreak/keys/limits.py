@@ -6,6 +6,7 @@ CENSORED_TERMS = 2_000_000  # a range takes a term for each count in it, and at 
 PAIRS = 100_000
 WINDOWS = 10_000  # different ones, among the pairs
 STEPS = 100
+DELAY_DAYS = 366  # the longest in a published table
 STAGES = 100
 GRID_POINTS = 200_000
 POPULATION = 100_000_000_000

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from gdde_infer.errors import InputError
 from gdde_infer.models.outbreak.keys import limits
+from gdde_infer.models.outbreak.keys.published import SHAPE_RANGE, published_priors
 from gdde_infer.models.outbreak.keys.sections import Settings
 from gdde_infer.models.outbreak.twin.model import Model, infectious_days
 from gdde_infer.notes import Notes, did_you_mean, listed, number_text, quoted
@@ -16,11 +17,11 @@ Value = TypeVar("Value")
 
 SHAPES = ("j", "j_E", "j_O", "j_R")
 STAGED = ("j", "j_E", "j_R")  # the parts of an incubation period can have shapes below 1
-SHAPE_RANGE = (0.1, 300.0)
 FRACTIONS = ("eps", "reporting", "immune", "latent_share")
 DEFAULTS = {
     "step": "lognormal(0, 1)",
     "walk_sd": "normal(0, 0.3)",
+    "smooth_sd": "lognormal(-2.5, 1)",
     "weekday_sd": "normal(0, 0.3)",
     "phi": "lognormal(2, 1)",
     "latent_share": "beta(2, 2)",
@@ -52,14 +53,28 @@ def resolve_priors(
         raise InputError(
             "priors: both R0 and beta are given, but R0 = beta * tau. Remove one of them."
         )
-    names = _used(model, given, counted)
-    missing = [name for name in names if name not in given and name in SUGGESTIONS]
+    if model.published_report and (both := [name for name in ("tau_R", "j_R") if name in given]):
+        raise InputError(
+            f"[reporting_delay] and priors.{both[0]} both give the reporting delay. Keep one."
+        )
+    given |= published_priors(settings, model)
+    names, defaults = _used(model, given, counted), _defaults(model)
+    if "eps" in names and (model.under_way or not model.closed):
+        if given.get("eps") is not None:
+            notes.say(
+                "priors.eps is not used, since "
+                + ("the seeding is long past." if model.under_way else "there is no population.")
+            )
+        given |= parse_priors({"eps": f"{defaults['eps']} T[0, 1]"})
+    missing = [name for name in names if name in SUGGESTIONS.keys() - given.keys() - {*defaults}]
     if missing:
         whole = STAGED if settings.model.method == "erlang" else ()
         lines = "".join(
             f"\n  {name} = 4" if name in whole else f'\n  {name} = "{SUGGESTIONS[name]}"'
             for name in missing
         )
+        if "tau" in missing:
+            lines += "\nOr give a published [generation_time] in place of the periods."
         raise InputError(
             f"priors: this model needs a prior for {listed(missing)}. Add what is known of your "
             f"disease under [priors], for example:{lines}"
@@ -67,7 +82,7 @@ def resolve_priors(
     priors = {}
     for name in names:
         if name not in given:
-            default = DEFAULTS["step" if _STEP.fullmatch(name) else name]
+            default = defaults["step" if _STEP.fullmatch(name) else name]
             notes.say(f"priors.{name} is not set, so it is {default}.")
             given |= parse_priors({name: default})
         if name in STAGED and settings.model.method in ("smoothed", "fixed"):
@@ -83,6 +98,16 @@ def resolve_priors(
     if unused := [name for name in given if name not in names and name not in own]:
         notes.say(f"This model does not use {listed(unused)} from [priors].")
     return priors | {name: given[name] for name in own}
+
+
+def _defaults(model: Model) -> dict[str, str]:
+    """With a published generation time no prior is needed. Seeds long past are left to the data."""
+    found, seeds = dict(DEFAULTS), math.log(10 / model.population)
+    if model.structure == "renewal":
+        found["R0"] = "lognormal(0.3, 0.7)"
+    if model.structure == "renewal" or model.under_way:
+        found["eps"] = f"lognormal({min(seeds, -5):.1f}, {10 if model.under_way else 3})"
+    return found
 
 
 def resolve_truth(settings: Settings, model: Model, notes: Notes, complete: bool) -> dict[str, Any]:
@@ -125,13 +150,12 @@ def _used(model: Model, given: Mapping[str, object], counted: bool) -> list[str]
     delays = model.periods
     if not counted:
         return delays
+    rate = "beta" if "beta" in given and "R0" not in given and "tau" in delays else "R0"
+    shares = [name for name in ("reporting", "immune") if name in given and model.closed]
     return [
-        "beta" if "beta" in given and "R0" not in given else "R0",
-        *delays,
-        "eps",
-        *(name for name in ("reporting", "immune") if name in given),
+        *([*delays, "smooth_sd"] if model.smooth else [rate, *delays, "eps", *shares]),
         *["phi"] * (model.family == "negative_binomial"),
-        *["tau_R", "j_R"] * model.reporting_delay,
+        *["tau_R", "sd_R" if model.published_report else "j_R"] * model.reporting_delay,
         *model.step_names,
         *["walk_sd"] * bool(model.walk),
         *["weekday_sd"] * model.weekday,

@@ -87,6 +87,7 @@ class ModelSettings(Section):
     stochastic: bool = False
     method: Method = "exact"
     population: Annotated[float | dict[str, float], BeforeValidator(_population)] | None = None
+    start: Literal["auto", "seeded", "under_way"] = "auto"
     time_zero: Moment | None = None
     stage_solver: Literal["renewal", "ode"] = "renewal"
     grid_step: Annotated[Number, Field(gt=0, le=7)] | None = None
@@ -117,6 +118,7 @@ class CasesSettings(SeriesSettings):
     weekday: bool = False
     layout: Literal["auto", "long", "wide", "line_list"] = "auto"
     count_column: Annotated[str | tuple[str, ...], BeforeValidator(_columns)] | None = None
+    imported_column: Text | None = None
     id_column: Text | None = None
     reported_column: Text | None = None
     population_column: Text | None = None
@@ -175,6 +177,35 @@ class TransmissionSettings(Section):
         tuple[Moment, ...], Field(max_length=limits.STEPS), BeforeValidator(as_list)
     ] = ()
     random_walk: bool = False
+    smooth: bool = False
+
+    @model_validator(mode="after")
+    def _smooth_alone(self) -> "TransmissionSettings":
+        if self.smooth and (self.steps or self.random_walk):
+            raise ValueError(
+                "smooth = true finds every change itself, sudden ones too. Remove it, or else "
+                "steps and random_walk"
+            )
+        return self
+
+
+class DelaySettings(TableSettings):
+    """A published delay: a gamma by its mean and SD, or a table of probabilities by day."""
+
+    mean: PriorText | None = None
+    sd: PriorText | None = None
+    day_column: Text | None = None
+    probability_column: Text | None = None
+
+    @staticmethod
+    def expects(key: str) -> bool:
+        return key in vocabulary.DELAY_DAY | vocabulary.PROBABILITY
+
+
+class LateSettings(Section):
+    mean: Annotated[Number, Field(gt=0, le=limits.DELAY_DAYS)]
+    sd: Annotated[Number, Field(gt=0, le=limits.DELAY_DAYS)]
+    as_of: Moment | None = None
 
 
 class ForecastSettings(Section):
@@ -198,6 +229,9 @@ class Settings(FileSettings):
     model: ModelSettings = Field(default_factory=ModelSettings)
     cases: CasesSettings | None = None
     serial_intervals: IntervalSettings | None = None
+    generation_time: DelaySettings | None = None
+    reporting_delay: DelaySettings | None = None
+    late_reports: LateSettings | None = None
     transmission: TransmissionSettings = Field(default_factory=TransmissionSettings)
     forecast: ForecastSettings = Field(default_factory=ForecastSettings)
     priors: dict[str, PriorText] = {}

@@ -23,6 +23,12 @@ NOT_COUNT = (TIME | YEAR | MONTH | SEASON) | words_of(
 )
 REPORTED = words_of("reporting reported isreported")
 
+DELAY_DAY = words_of("day days delay delays lag time t k tau interval si tag tage jour")
+PROBABILITY = words_of(
+    "probability probabilities prob p pmf pdf density mass weight w share proportion percent freq "
+    "frequency count n value"
+)
+
 INTERVAL = words_of(
     "interval intervals serialinterval serialintervals si generationinterval generationtime "
     "intervaldays serialintervaldays"

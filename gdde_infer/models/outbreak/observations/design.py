@@ -1,5 +1,6 @@
 """Placing periods, steps and the random walk in days from time zero."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -11,14 +12,22 @@ from gdde_infer.limits import at_most
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.keys import limits
 from gdde_infer.models.outbreak.keys.parameters import resolve_priors, resolve_truth
+from gdde_infer.models.outbreak.keys.published import SECTIONS
 from gdde_infer.models.outbreak.keys.sections import CasesSettings, Settings
+from gdde_infer.models.outbreak.observations.delays import read_delay
 from gdde_infer.models.outbreak.twin.model import Counts, Model
 from gdde_infer.notes import Notes, counted
 from gdde_infer.tables.clock import Clock, axis_text, on_axis
+from gdde_infer.tables.table import Table
 
 
 def from_time_zero(
-    counts: Counts, dated: bool, settings: Settings, notes: Notes, earlier: int = 0
+    counts: Counts,
+    dated: bool,
+    settings: Settings,
+    notes: Notes,
+    earlier: int = 0,
+    under_way: bool = False,
 ) -> tuple[Counts, Clock]:
     """Move counts from their table's axis to days from time zero.
 
@@ -43,27 +52,84 @@ def from_time_zero(
         at_most(days / step, limits.GRID_POINTS, "Grid points", "Raise model.grid_step.")
     when = f"the start of {axis_text(zero, True)}" if dated else f"time {zero:.10g}"
     lead = f"{counted(first - zero, 'day')} before" if zero < first else "when"
-    notes.say(f"The epidemic is seeded at {when} (time zero), {lead} the first period starts.")
+    begins = "followed from" if under_way else "seeded at"
+    notes.say(f"The epidemic is {begins} {when} (time zero), {lead} the first period starts.")
     start, end = (np.round(times - zero, 9) + 0.0 for times in (counts.start, counts.end))
     clock = Clock(date.fromordinal(int(zero)) if dated else zero)
     return replace(counts, start=start, end=end), clock
 
 
-def bare_model(settings: Settings) -> Model:
+def bare_model(settings: Settings, tables: Mapping[str, Table], notes: Notes) -> Model:
     """The course of an infection and what is counted of it, which need no clock."""
-    structure, event = (
-        settings.model.structure,
-        (settings.cases or CasesSettings()).event or "onset",
+    _check_parts(settings, notes)
+    by_day = {
+        section: read_delay(tables[section], getattr(settings, section), notes)
+        for section in SECTIONS
+        if section in tables
+    }
+    if "generation_time" in by_day and settings.serial_intervals:
+        raise InputError(
+            "generation_time.file fixes the generation time, so [serial_intervals] has nothing to "
+            "tell. Remove one, or give generation_time.mean and sd as priors."
+        )
+    model = Model(
+        structure="renewal" if settings.generation_time else settings.model.structure,
+        published_report=settings.reporting_delay is not None,
+        generation_table=by_day.get("generation_time", ()),
+        report_table=by_day.get("reporting_delay", ()),
     )
-    return Model(
-        structure=structure,
-        event="infection" if event == "onset" and structure == "sir" else event,
-        reporting_delay=bool({"tau_R", "j_R"} & settings.priors.keys()),
+    event = (settings.cases or CasesSettings()).event or "onset"
+    return replace(
+        model,
+        event="infection" if event == "onset" and not model.latent else event,
+        reporting_delay=model.published_report or bool({"tau_R", "j_R"} & settings.priors.keys()),
     )
+
+
+def _check_parts(settings: Settings, notes: Notes) -> None:
+    """Settings that cannot go together."""
+    model, cases = settings.model, settings.cases or CasesSettings()
+    if settings.generation_time and cases.event == "prevalence":
+        raise InputError(
+            'cases.event = "prevalence" needs an infectious period, which [generation_time] does '
+            "not give. Put priors on tau and j in its place."
+        )
+    if settings.generation_time and "structure" in model.model_fields_set:
+        notes.say("[generation_time] stands for the periods, so model.structure is not used.")
+    delayed = settings.reporting_delay or {"tau_R", "j_R"} & settings.priors.keys()
+    if settings.generation_time and settings.cases and not delayed:
+        notes.say(
+            "There is no [reporting_delay], so each case is taken to be infected when it is "
+            "counted. If that comes days later, so does every change in R(t)."
+        )
+    if model.stage_solver == "ode" and (parts := renewal_parts(settings)):
+        raise InputError(
+            f'model.stage_solver = "ode" cannot solve {parts[0]}. Set it to "renewal".'
+        )
+
+
+def renewal_parts(settings: Settings) -> list[str]:
+    """Those in use that only the renewal equation has."""
+    parts = {
+        "[generation_time]": settings.generation_time,
+        "[reporting_delay]": settings.reporting_delay,
+        "transmission.smooth": settings.transmission.smooth,
+        "cases.imported_column": settings.cases and settings.cases.imported_column,
+    }
+    return [name for name, used in parts.items() if used]
+
+
+def check_simulable(settings: Settings) -> None:
+    parts = renewal_parts(settings) + ["[late_reports]"] * bool(settings.late_reports)
+    if parts := parts + ['model.start = "under_way"'] * (settings.model.start == "under_way"):
+        raise InputError(
+            f"Outbreaks are simulated from their seeding and their periods, without {parts[0]}. "
+            "Remove it; or, to try this model on your own counts, run `gdde backtest`."
+        )
 
 
 def build_model(
-    settings: Settings, counts: Counts, clock: Clock, population: float, notes: Notes
+    settings: Settings, bare: Model, counts: Counts, clock: Clock, notes: Notes
 ) -> Model:
     cases = settings.cases or CasesSettings()
     # Seeding earlier must not rename the days, which cases.closed_days has used.
@@ -75,15 +141,29 @@ def build_model(
     if settings.transmission.random_walk and not len(walk):
         notes.say("The random walk first moves after 7 days, so it has no effect here.")
     return replace(
-        bare_model(settings),
-        population=population,
+        bare,
         family=cases.family,
         weekday=cases.weekday,
         first_weekday=clock.zero.weekday() if isinstance(clock.zero, date) else -monday % 7,
         steps=_steps(settings, counts, clock, notes),
         walk=tuple(walk.tolist()) if settings.transmission.random_walk else (),
-        stochastic=settings.model.stochastic,
+        stochastic=settings.model.stochastic and not bare.smooth,
+        late=_late(settings, counts, clock),
     )
+
+
+def _late(settings: Settings, counts: Counts, clock: Clock) -> tuple[float, ...]:
+    if (late := settings.late_reports) is None:
+        return ()
+    last = as_of = float(counts.end[-1])
+    if late.as_of is not None:  # a date counts to its end, where a number is already
+        as_of = clock.time(late.as_of, "late_reports.as_of") + clock.dated
+    if as_of <= counts.start[counts.known][-1]:
+        raise InputError(
+            f"late_reports.as_of is {late.as_of}, but there are counts for later than that. Give "
+            "the last day whose reports are in the table, or leave those rows out with cases.end."
+        )
+    return late.mean, late.sd, as_of, last
 
 
 def templates_folder(settings: Settings) -> Path | None:
@@ -106,6 +186,7 @@ def simulation_plan(settings: Settings) -> Analysis:
             "simulate.days is not set. A simulation needs a section such as:\n  [simulate]\n"
             "  days = 40\n  pairs = 100\n  truth = { beta = 0.5, tau = 5, j = 4, eps = 1e-3 }"
         )
+    check_simulable(settings)
     if not isinstance(population, float):
         raise InputError("A simulation needs model.population, as one number of people.")
     number = round(plan.days / plan.period)
@@ -123,7 +204,8 @@ def simulation_plan(settings: Settings) -> Analysis:
     edges = first + plan.period * np.arange(number + 1)
     empty = Counts(edges[:-1], edges[1:], np.full(number, np.nan))
     counts, clock = from_time_zero(empty, start is not None, settings, notes)
-    model = build_model(settings, counts, clock, population, notes)
+    bare = replace(bare_model(settings, {}, notes), population=population)
+    model = build_model(settings, bare, counts, clock, notes)
     try:
         priors = resolve_priors(settings, model, True, Notes())
     except InputError as error:

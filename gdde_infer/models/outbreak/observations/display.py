@@ -25,6 +25,10 @@ def observations_csv(analysis: Analysis) -> str:
             for row, low, high in zip(rows, counts.low, counts.high, strict=True):
                 if not math.isnan(low):
                     row.update(cases="censored", low=_text(low), high=_text(high))
+    if (imported := analysis.imported) is not None:
+        labels, value = clock.labels(imported.start, imported.end), imported.value
+        for label, *numbers in zip(labels, imported.start, imported.end, value, strict=True):
+            rows.append(dict(zip(names, ["imported", label, *map(_text, numbers)], strict=True)))
     if pairs is not None:
         rows += _pairs(pairs, analysis.pair_source == "outbreak")
     out = io.StringIO()

@@ -56,7 +56,10 @@ def point_out_in_cases(
         key, some = table.keys[i], not all(map(_NOTHING.fullmatch, entries))
         words = sorted(entries) if len(entries) < 50 else []
         if (_IMPORTED.search(key) and some) or any(map(_IMPORTED.fullmatch, words)):
-            reason = "cases that were infected elsewhere are read as local, which overstates R"
+            reason = (
+                "cases that were infected elsewhere are read as local, which overstates R. See "
+                "cases.imported_column"
+            )
         elif _PARTIAL.search(key) and some:
             reason = "it may mark counts that are not whole. Empty those cells, or set cases.end"
         elif _STATUS.search(key) and (doubt := next(filter(_NO_CASE.search, words), None)):

@@ -1,13 +1,12 @@
 """Seeding earlier, where the counts begin with an index case that seeds could not yet give."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy import special
 
 from gdde_infer.arrays import Array
-from gdde_infer.errors import InputError
-from gdde_infer.models.outbreak.keys.parameters import resolve_priors
-from gdde_infer.models.outbreak.keys.sections import Settings
-from gdde_infer.models.outbreak.twin.model import Counts, Model
+from gdde_infer.models.outbreak.twin.model import Counts, Model, with_periods
 from gdde_infer.notes import Notes, counted
 from gdde_infer.settings.priors import Prior
 
@@ -17,12 +16,11 @@ UNLIKELY = 0.02
 Delay = tuple[Prior | float, Prior | float]  # the mean and the shape
 
 
-def days_earlier(counts: Counts, model: Model, settings: Settings, notes: Notes) -> int:
+def days_earlier(
+    counts: Counts, model: Model, priors: Mapping[str, Prior | float], notes: Notes
+) -> int:
     """How long before the first period to seed. Of `model`, only the delays matter."""
-    simulated = settings.simulate is not None and bool(settings.simulate.truth)
-    if settings.model.time_zero is not None or simulated:
-        return 0
-    delays = _delays(model, settings)
+    delays = _delays(model, priors)
     least = np.nan_to_num(counts.bounds[0])
     if not delays or not least.any():
         return 0
@@ -53,14 +51,11 @@ def days_earlier(counts: Counts, model: Model, settings: Settings, notes: Notes)
     return days
 
 
-def _delays(model: Model, settings: Settings) -> list[Delay]:
+def _delays(model: Model, priors: Mapping[str, Prior | float]) -> list[Delay]:
     """Those that pass before a case is first counted."""
     names = [model.delays[x] for x in model.event_delays if x != "infectious"]
-    try:
-        priors = resolve_priors(settings, model, True, Notes()) if names else {}
-    except InputError:
-        return []  # raised again when the whole model's priors are resolved
-    return [(priors[mean], priors[shape]) for mean, shape in names]
+    medians = with_periods({name: float(_quantiles(x, 1)[0]) for name, x in priors.items()})
+    return [(priors[mean], priors.get(shape, medians[shape])) for mean, shape in names]
 
 
 def _quantiles(prior: Prior | float, size: int) -> Array:

@@ -5,6 +5,7 @@ import numpy as np
 from gdde_infer.errors import InputError
 from gdde_infer.models.outbreak.keys import limits
 from gdde_infer.models.outbreak.keys.sections import CasesSettings, Settings
+from gdde_infer.models.outbreak.twin.model import UNBOUNDED
 from gdde_infer.notes import Notes, did_you_mean, listed, quoted
 from gdde_infer.tables import cells
 from gdde_infer.tables.selection import label_key
@@ -18,6 +19,9 @@ def population_of(table: Table, settings: Settings, cases: CasesSettings, notes:
         if given is not None:
             raise InputError("Both model.population and cases.population_column are set. Keep one.")
         return _population_in_column(table, cases.population_column, cases, notes)
+    if given is None and settings.generation_time:
+        notes.say("model.population is not set, so the susceptible never run short.")
+        return UNBOUNDED
     if given is None:
         raise InputError(
             "model.population is not set. Give the number of people at risk, or name a column "

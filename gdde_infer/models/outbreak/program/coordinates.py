@@ -20,7 +20,8 @@ from gdde_infer.settings.priors import Prior
 Known = Mapping[str, float]  # parameters, and the constants `growth` and `typical_interval`
 
 _LAG = "generation_lag"
-_ORDER = ["j", "j_E", "j_R", "tau", "tau_E", "tau_R", "immune", "R0", "beta", "reporting", "eps"]
+_ORDER = ["j", "j_E", "j_R", "tau", "tau_E", "tau_R", "sd_R", "walk_sd", "immune"]
+_ORDER += ["R0", "beta", "reporting", "eps"]
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ class Coordinate:
             position = inverse((x - low) / (high - low))
         if self.shift is None:
             return float(position)
-        scale = _lag(values) if self.shift.per_day else 1
+        scale = generation_lag(values) if self.shift.per_day else 1
         return float((position + self.shift.python(values)) / scale)
 
     @property
@@ -120,6 +121,8 @@ def reproduction_at_growth(model: Model) -> str:
     """In Stan: the log of the R0 at which the epidemic would grow at the rate `growth`."""
     if model.presymptomatic:
         return "presymptomatic_log_reproduction(growth, tau, j, tau_O, j_O, latent_share, alpha)"
+    if model.structure == "renewal":
+        return "square(tau_G / sd_G) * log1p(growth * square(sd_G) / tau_G)"
     latent = " + j_E * log1p(growth * tau_E / j_E)" if model.latent else ""
     return f"log_reproduction(growth, tau, j){latent}"
 
@@ -133,7 +136,7 @@ def _plus(offset: float, text: str) -> str:
     return f"{number(offset)} + {text}" if offset else text
 
 
-def _lag(values: Known) -> float:
+def generation_lag(values: Known) -> float:
     if "latent_share" in values:
         return float(generation.log_reproduction(values["growth"], values)) / values["growth"]
     return float(generation.backward_interval(values["growth"], values))
@@ -164,7 +167,7 @@ def _shifts(analysis: Analysis) -> dict[str, Shift]:
         ),
         "eps": Shift(
             f"+ log({_LAG})" + (" - log(reporting)" if "reporting" in priors else ""),
-            lambda v: np.log(v.get("reporting", 1) / _lag(v)),
+            lambda v: np.log(v.get("reporting", 1) / generation_lag(v)),
             "log of the early daily incidence",
         ),
     }

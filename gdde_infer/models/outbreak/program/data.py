@@ -7,19 +7,23 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from gdde_infer.arrays import Array
 from gdde_infer.limits import at_most
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.keys.limits import CENSORED_TERMS
 from gdde_infer.models.outbreak.program.footprint import sizes
-from gdde_infer.models.outbreak.program.guide import guide
+from gdde_infer.models.outbreak.program.guides.chance import guide
+from gdde_infer.models.outbreak.program.guides.course import walk_data, weekday_precision
+from gdde_infer.models.outbreak.program.guides.smooth import smooth_guide
 from gdde_infer.models.outbreak.program.pair_data import pair_data
 from gdde_infer.models.outbreak.program.resolution import Resolution, all_periods
 from gdde_infer.models.outbreak.program.source import keeps_infections
+from gdde_infer.models.outbreak.twin.cells import tabulated
 from gdde_infer.models.outbreak.twin.censoring import range_rule
 from gdde_infer.models.outbreak.twin.chance.counted import counted_cells
 from gdde_infer.models.outbreak.twin.model import Counts
-from gdde_infer.models.outbreak.twin.renewal import Grid
+from gdde_infer.models.outbreak.twin.realised.course import nearest_knot
+from gdde_infer.models.outbreak.twin.renewal import Grid, counted_shares
+from gdde_infer.models.outbreak.twin.spline import spline_weights
 from gdde_infer.models.outbreak.twin.windows import gauss_rule
 
 WEEKDAY_CONTRASTS = linalg.helmert(7).T
@@ -31,7 +35,7 @@ def stan_data(
     """`constants` are the rough figures that shape the coordinates."""
     data: dict[str, Any] = {"terms": math.ceil(7 + 5 * math.sqrt(resolution.largest_shape))}
     if resolution.grid:
-        data |= _count_data(analysis, resolution.grid)
+        data |= _count_data(analysis, resolution.grid, constants["growth"])
         data |= {"nodes": resolution.nodes, "rule": gauss_rule(resolution.nodes)}
         if analysis.model.stochastic:
             data |= vars(counted_cells(analysis.model, all_periods(analysis), resolution.grid))
@@ -43,20 +47,9 @@ def stan_data(
     return data | dict(constants) | sizes(resolution.grid, data, keeps_infections(analysis))
 
 
-def walk_information(analysis: Analysis) -> Array:
-    """Roughly the precision of the log total count in the second week after each change."""
-    counts, starts = analysis.counts, np.array(analysis.model.walk)[:, None] + 7
-    assert counts is not None
-    within = (counts.end > starts) & (counts.end <= starts + 7) & counts.observed
-    total = within @ np.nan_to_num(counts.value)
-    if analysis.model.family == "poisson":
-        return total
-    return total / (1 + total / (10 * np.maximum(within.sum(axis=1), 1)))  # as if phi were 10
-
-
-def _count_data(analysis: Analysis, grid: Grid) -> dict[str, Any]:
+def _count_data(analysis: Analysis, grid: Grid, growth: float) -> dict[str, Any]:
     model, periods = analysis.model, all_periods(analysis)
-    overlap = grid.overlap(periods, model.event == "prevalence")
+    overlap = counted_shares(model, periods, grid)
     data = {
         "population": float(model.population),
         "periods": len(periods),
@@ -74,10 +67,24 @@ def _count_data(analysis: Analysis, grid: Grid) -> dict[str, Any]:
     if len(model.changes):
         data |= {"changes": len(model.changes), "passed": grid.passed(model.changes)}
     if model.walk:
-        data |= {"weeks": len(model.walk), "walk_information": walk_information(analysis)}
+        data |= walk_data(analysis, growth)
+    if model.smooth:
+        cells, data = (
+            round(model.knot_spacing / grid.step),
+            data | smooth_guide(analysis).stan_data(),
+        )
+        data |= {"stretch_cells": cells, "spline_weights": spline_weights(cells)}
+        data["nearest_knot"] = nearest_knot(model, grid, data["stretches"]) + 1
+    for name, by_day in model.tables.items():
+        table = tabulated(by_day, grid.step / 2, 2 * grid.memory_cells(name))
+        parts = np.append(table.left, table.beyond), np.append(table.right, 0)
+        data[f"{name}_fine"] = np.column_stack(parts)
+    if model.imports:
+        data["imports"] = model.imported(grid.step / 2 * np.arange(2 * grid.cells + 1.0))
     if model.weekday:
         data["weekday_of"] = grid.weekdays(model.first_weekday) + 1
         data["weekday_contrasts"] = WEEKDAY_CONTRASTS
+        data["weekday_precision"] = weekday_precision(analysis)
     return data
 
 

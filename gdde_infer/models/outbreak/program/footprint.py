@@ -50,7 +50,8 @@ def sizes(grid: Grid | None, data: Mapping[str, Any], infections: bool) -> dict[
     if grid:
         draw += 9 * grid.cells * ("guide" in data)
         chain += _chain_bytes(grid)
-        draw += data["periods"] + 3 * data.get("weeks", 0)
+        draw += data["periods"] + 3 * data.get("weeks", 0) + 3 * data.get("stretches", 0)
+        draw += grid.horizon * ("stretches" in data)
         draw += infections * max(grid.cells, grid.horizon)  # R(t) is kept for each day
     return {CHAIN_BYTES: float(chain), DRAW_SIZE: float(draw)}
 

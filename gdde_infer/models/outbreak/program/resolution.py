@@ -8,7 +8,6 @@ from dataclasses import astuple, dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
-from scipy import special
 
 from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.analysis import Analysis
@@ -23,10 +22,11 @@ from gdde_infer.models.outbreak.twin import generation
 from gdde_infer.models.outbreak.twin.likelihood import count_log_lik, interval_spacing
 from gdde_infer.models.outbreak.twin.model import Counts, Parameters, with_periods
 from gdde_infer.models.outbreak.twin.realised.cells import PairCells, choose_cells
-from gdde_infer.models.outbreak.twin.renewal import Grid, expected_counts
+from gdde_infer.models.outbreak.twin.renewal import Grid, delay_reach, expected_counts
 from gdde_infer.models.outbreak.twin.windows import EvenSpacing, Spacing
 
 MOST_CELLS = 8000
+NEXT_TO_NONE = 1e-4  # expected cases
 
 
 @dataclass(frozen=True)
@@ -39,14 +39,16 @@ class Resolution:
     pair_cells: PairCells | None = None
     typical: dict[str, float] = field(default_factory=dict)  # parameters, to guide the coordinates
 
-    def refined(self, counts: bool, intervals: bool) -> "Resolution":
+    def refined(self, counts: bool, intervals: bool, horizon: float = 0.0) -> "Resolution":
+        """`horizon` is as far as a grid that was cut short may need to go."""
         grid, spacing, cells = self.grid, self.spacing, self.pair_cells
         if cells and intervals:
             cells = cells.finer(2)
             counts |= grid is not None and cells.step < grid.step
         if grid and counts:
             step = grid.step / 2 if 2 * grid.cells <= MOST_CELLS else grid.step
-            finer = Grid(step, grid.horizon, {k: 1.5 * days for k, days in grid.memory.items()})
+            horizon = max(grid.horizon, min(1.5 * grid.horizon, horizon))
+            finer = Grid(step, horizon, {k: 1.5 * days for k, days in grid.memory.items()})
             grid = next(filter(is_affordable, [finer, replace(finer, step=grid.step)]), grid)
         if spacing and intervals:
             spacing = spacing.finer()
@@ -73,6 +75,7 @@ class Resolution:
         if self.grid and needed.grid:
             if not math.isclose(self.grid.step, needed.grid.step):
                 return False
+            ratios.append(self.grid.horizon / needed.grid.horizon)
             ratios += [
                 self.grid.memory_cells(k) / needed.grid.memory_cells(k) for k in needed.grid.memory
             ]
@@ -87,6 +90,11 @@ def all_periods(analysis: Analysis) -> Counts:
     ahead = np.arange(math.ceil(analysis.settings.forecast.days / length - 1e-9))
     starts = counts.end[-1] + length * ahead
     return counts.followed_by(starts, starts + length)
+
+
+def course_horizon(analysis: Analysis) -> float:
+    gathered = analysis.gathered
+    return max(float(all_periods(analysis).end[-1]), gathered.horizon if gathered else 0)
 
 
 def choose_resolution(analysis: Analysis, draws: Parameters, rough: bool = False) -> Resolution:
@@ -125,40 +133,58 @@ def pair_cells(analysis: Analysis, draws: Parameters, grid: Grid | None) -> Pair
 
 def accurate_grid(analysis: Analysis, draws: Parameters, coarser: Grid) -> Grid:
     """A grid whose own error is a small part of what a fit is allowed."""
-    memory = _memory(analysis, with_periods(draws), tail=1e-13)
+    memory = delay_reach(analysis.model, with_periods(draws), tail=1e-13)
     longest = {name: max(days, 2 * coarser.memory.get(name, 0)) for name, days in memory.items()}
     unit = _unit(analysis)
     step = unit / math.ceil(2 * unit / coarser.step - 1e-9)
-    return _refine(analysis, draws, Grid(step, coarser.horizon, longest), unit, tolerance=0.1)
+    horizon = max(coarser.horizon, min(2 * coarser.horizon, course_horizon(analysis)))
+    return _refine(analysis, draws, Grid(step, horizon, longest), unit, tolerance=0.1)
 
 
 def _choose_grid(analysis: Analysis, draws: Parameters, rough: bool) -> Grid:
     model, unit = analysis.model, _unit(analysis)
     # Under chance the counts keep the course in place, so errors do not build up along it.
     rough |= model.stochastic
-    gathered = analysis.gathered
-    horizon = max(float(all_periods(analysis).end[-1]), gathered.horizon if gathered else 0)
-    grid = Grid(unit, horizon, _memory(analysis, draws, tail=1e-5))
+    gathered, horizon = analysis.gathered, course_horizon(analysis)
+    grid = Grid(unit, horizon, delay_reach(model, draws, tail=1e-5))
     if uses_ode(analysis):  # its cells only say where the solution is read
         return replace(grid, step=unit / math.ceil(unit)) if gathered else grid
     if step := analysis.settings.model.grid_step:
-        step = 1 / math.ceil(1 / step - 1e-9) if model.weekday else step
-        grid = replace(grid, step=max(step, horizon / MOST_CELLS))
+        step = max(step, horizon / MOST_CELLS)
+        daily = model.weekday or model.smooth
+        grid = replace(grid, step=1 / math.ceil(1 / step - 1e-9) if daily else step)
+    elif model.smooth:  # no error builds up, so only the delays and the growth need resolving
+        times = [np.median(generation.mean_and_sd(draws)[0]) / 4]
+        times += [np.median(draws[model.delays[name][0]]) / 2 for name in model.event_delays]
+        splits = min(math.ceil(unit / max(min(times), 0.25)), _most_splits(unit, horizon))
+        return afforded(replace(grid, step=unit / splits), unit)
     else:
         # A cell should be short beside every delay, and beside the time between infections.
         times = [np.median(draws[mean]) / 2 for mean, _ in model.delays.values()]
         if model.stochastic:  # each cell costs a coordinate, and a brief delay hardly shows
             times = [max(min(times), np.median(generation.mean_and_sd(draws)[0]) / 10)]
         latent = np.median(draws.get("tau_E", 0.0))
-        between = np.median(np.sqrt(1 / draws["beta"] * (1 / draws["beta"] + latent)))
+        wait = draws.get("tau_G", 1.0) / draws["beta"]
+        between = np.median(np.sqrt(wait * (wait + latent)))
         times.append(between * (_share_under_chance(analysis) if model.stochastic else 0.7))
         splits = min(math.ceil(unit / max(min(times), 0.1)), _most_splits(unit, horizon))
         if model.stochastic:
             splits = min(splits, max(1, int(MOST_CHANCES * unit / horizon)))
         grid = replace(grid, step=unit / splits)
         if not rough:
-            grid = _refine(analysis, draws, grid, unit, tolerance=1)
+            grid = _refine(analysis, draws, _until_over(analysis, draws, grid), unit, tolerance=1)
     return afforded(grid if rough else _lengthen_memory(analysis, draws, grid), unit)
+
+
+def _until_over(analysis: Analysis, draws: Parameters, grid: Grid) -> Grid:
+    """Cut short where the epidemic is over for good, since the rest would add nothing."""
+    model, periods = analysis.model, all_periods(analysis)
+    if len(model.changes) or model.imports or analysis.gathered:
+        return grid
+    most = np.fmax(_solve(analysis, draws, grid).max(axis=0), periods.bounds[1])
+    # Later periods repeat the last cell, and even so must expect next to no case in all.
+    over = np.maximum.accumulate(most[::-1])[::-1] * len(periods) < NEXT_TO_NONE
+    return replace(grid, horizon=float(periods.end[np.argmax(over)])) if over.any() else grid
 
 
 def _share_under_chance(analysis: Analysis) -> float:
@@ -177,19 +203,14 @@ def _unit(analysis: Analysis) -> float:
     """The longest step that puts an edge on every period's edge and change of transmission."""
     periods, model = all_periods(analysis), analysis.model
     changes = model.changes[model.changes < periods.end[-1]]
-    times = np.unique([*periods.start, *periods.end, *changes, *[1.0] * model.weekday])
+    times = np.unique(
+        [*periods.start, *periods.end, *changes, *[1.0] * (model.weekday or model.smooth)]
+    )
     scale = 7 * 24 * 100  # hours, hundredths and sevenths of a day
     unit = float(Fraction(math.gcd(*(round(t * scale) for t in times)), scale))
     shortest = float(np.min(periods.end - periods.start))
     # Edges with no useful common step fall inside cells, which are then shared out.
     return unit if unit >= min(shortest, 1) / 4 else min(shortest, 1) / 2
-
-
-def _memory(analysis: Analysis, draws: Parameters, tail: float) -> dict[str, float]:
-    return {
-        name: float(np.max(special.gammainccinv(draws[shape], tail) * draws[mean] / draws[shape]))
-        for name, (mean, shape) in analysis.model.delays.items()
-    }
 
 
 def _solve(analysis: Analysis, draws: Parameters, grid: Grid) -> Array:

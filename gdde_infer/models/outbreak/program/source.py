@@ -13,12 +13,15 @@ from gdde_infer.engines.outline import without_text
 from gdde_infer.engines.templates import render
 from gdde_infer.errors import InputError
 from gdde_infer.models.outbreak.analysis import Analysis
+from gdde_infer.models.outbreak.observations.design import renewal_parts
 from gdde_infer.models.outbreak.program.coordinates import (
     Coordinate,
     coordinates,
     number,
     reproduction_at_growth,
 )
+from gdde_infer.models.outbreak.program.guides.course import walk_followers
+from gdde_infer.models.outbreak.program.released import is_as_released
 from gdde_infer.settings.priors import Prior
 
 _MAIN = "model.stan.j2"
@@ -26,7 +29,7 @@ _OURS = re.compile(r"R0|beta|eps|reporting|immune|phi|(tau|j)(_E|_R)?|step_\d+|(
 _BY_PAIR = {"kinds", "kind_of", "n_pairs", "pair_weights", "pairs_of_kind", "log_lik_intervals"}
 _BY_PAIR |= {"realised_uses", "realised_weight", "realised_term", "realised_first"}
 # Of the templates that the Python model is tested against. Any others were edited in place.
-TWIN_CHECKSUM = "9366a44cc1427128"
+TWIN_CHECKSUM = "ca446c2c9100432f"
 _METHODS = {
     "exact": "gamma-distributed delays",
     "smoothed": "smoothed chains of stages for its gamma delays",
@@ -63,8 +66,11 @@ def generate(analysis: Analysis) -> StanSource:
     folder = analysis.templates
     main = (folder or STAN_FOLDER) / _MAIN
     # One that predates realised intervals takes sepir for SEIR, and would stop at a missing name.
-    if analysis.model.presymptomatic and main.is_file() and b"realised" not in main.read_bytes():
+    text = main.read_bytes() if main.is_file() else b"realised smooth.solve"
+    if analysis.model.presymptomatic and b"realised" not in text:
         raise _lacking('model.structure = "sepir"', folder)
+    if (parts := renewal_parts(analysis.settings)) and b"smooth.solve" not in text:
+        raise _lacking(parts[0], folder)
     if added:
         declared = _declared_by_templates(analysis, added, folder)
     context = _context(analysis, skip=declared, declared=declared)
@@ -72,9 +78,8 @@ def generate(analysis: Analysis) -> StanSource:
     if context["censored"]:
         _check_censoring(" ".join(_code(lines)), folder)
     _check_parts(analysis, words(" ".join(_code(lines))), folder)
-    edited = folder is not None and _code(lines) != _code(
-        render(_MAIN, _context(analysis, skip=added))
-    )
+    edited = folder is not None and not is_as_released(lines)
+    edited = edited and _code(lines) != _code(render(_MAIN, _context(analysis, skip=added)))
     edited |= shipped_checksum() != TWIN_CHECKSUM
     return StanSource(Program.of(lines), context["coordinates"], edited)
 
@@ -99,12 +104,16 @@ def uses_ode(analysis: Analysis) -> bool:
 
 def keeps_infections(analysis: Analysis) -> bool:
     """R(t), forecasts and pairs from the outbreak need them."""
-    return bool(len(analysis.model.changes) or analysis.settings.forecast.days or analysis.gathered)
+    model = analysis.model
+    course = model.changing or model.under_way or analysis.settings.forecast.days
+    return bool(analysis.gathered or (course and not model.smooth))
 
 
 def _is_ours(analysis: Analysis, name: str) -> bool:
     """A name that only another structure uses is free for a template to add."""
-    return bool(_OURS.fullmatch(name)) or name in analysis.model.periods
+    model = analysis.model
+    in_use = [*model.periods, *["sd_R"] * model.published_report, *["smooth_sd"] * model.smooth]
+    return bool(_OURS.fullmatch(name)) or name in in_use
 
 
 def _code(lines: list[Line]) -> list[str]:
@@ -128,6 +137,7 @@ def _check_parts(analysis: Analysis, used: set[str], folder: Path | None) -> Non
     parts = [
         ("model.stochastic = true", model.stochastic and counted, "chance_raw"),
         ('serial_intervals.source = "outbreak"', analysis.gathered, "realised_terms"),
+        ("cases.imported_column", model.imports and not model.smooth, "imports"),
         ("dates of exposure", analysis.exposed, "realised_terms"),
         ('model.structure = "sepir"', sepir and counted, "presymptomatic"),
         ('model.structure = "sepir"', sepir and analysis.pairs is not None, "serial_density"),
@@ -182,9 +192,9 @@ def _context(
     windows = pairs is not None and (not pairs.exact.all() or pairs.until is not None)
     realised = ["regions + spans"] * bool(gathered) + ["exposure_kinds"] * analysis.exposed
     fitted = " and ".join(["counts"] * counts + ["serial intervals"] * (pairs is not None))
+    name = "A renewal" if model.structure == "renewal" else f"An {model.name}"
     return {
-        "headline": f"An {model.structure.upper()} model with {_METHODS[analysis.method]}, "
-        f"fitted to {fitted}.",
+        "headline": f"{name} model with {_METHODS[analysis.method]}, fitted to {fitted}.",
         "model": model,
         "method": analysis.method if counts else "",
         "ode": uses_ode(analysis),
@@ -199,6 +209,10 @@ def _context(
         "exposures": analysis.exposed,
         "gamma_tables": any(delay.method == "exact" for delay in delays),
         "reproduction_at_growth": reproduction_at_growth(model),
+        "own_delay": "generation" if model.structure == "renewal" else "infectious",
+        "imported_share": "imports / "
+        + ("(population * reporting)" if "reporting" in priors else "population"),
+        "followers": [c.name for c in walk_followers(analysis)],
         "prevalence": model.event == "prevalence",
         "changes": len(model.changes) > 0,
         "log_changes": _log_changes(analysis),
@@ -233,7 +247,7 @@ def _delays(analysis: Analysis) -> list[_Delay]:
     delays, last = [], 3
     for name, (mean, shape) in analysis.model.delays.items():
         method = analysis.model.method_of(name, analysis.method)
-        if method == "exact":
+        if method in ("exact", "table"):
             delays.append(_Delay(name, mean, shape, method))
             continue
         prior = analysis.priors[shape]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,20 @@ from gdde_infer.engines.interface import StanModel, Values
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.keys.parameters import SHAPES
 from gdde_infer.models.outbreak.program.coordinates import Coordinate
+from gdde_infer.models.outbreak.program.guides.course import (
+    generation_length,
+    is_guided,
+    rough_course,
+    rough_growth,
+    walk_data,
+    walk_followers,
+)
+from gdde_infer.models.outbreak.program.guides.smooth import smooth_guide
+from gdde_infer.models.outbreak.program.guides.typical import move_to, toward_pairs
 from gdde_infer.models.outbreak.program.resolution import Resolution, choose_resolution
 from gdde_infer.models.outbreak.twin import generation
 from gdde_infer.models.outbreak.twin.censoring import nearest
-from gdde_infer.models.outbreak.twin.model import Counts, infectious_days
+from gdde_infer.models.outbreak.twin.model import Counts, infectious_days, with_transmission
 from gdde_infer.sampling.modes import highest
 from gdde_infer.settings.priors import Prior
 
@@ -22,7 +33,9 @@ from gdde_infer.settings.priors import Prior
 def constants(analysis: Analysis) -> dict[str, float]:
     """The rough figures that shape the sampler's coordinates. They never change the posterior."""
     found = {}
-    if analysis.counts is not None:
+    if is_guided(analysis):
+        found["growth"] = float(np.clip(rough_growth(analysis), 0.005, 3))
+    elif analysis.counts is not None:
         found["growth"] = _early_growth(analysis)[0]
     if analysis.pairs is not None and analysis.model.structure == "seir":
         found["typical_interval"] = max(float(np.mean(analysis.pairs.midpoint)), 0.1)
@@ -37,30 +50,25 @@ def at_quantiles(analysis: Analysis, levels: Array) -> dict[str, Any]:
     }
 
 
-def with_transmission(values: dict[str, Any]) -> dict[str, Any]:
-    """Adds whichever of beta and R0 is absent."""
-    if "R0" in values:
-        return {**values, "beta": values["R0"] / infectious_days(values)}
-    if "beta" in values:
-        return {**values, "R0": values["beta"] * infectious_days(values)}
-    return values
-
-
 def informed(analysis: Analysis, values: dict[str, Any]) -> dict[str, Any]:
     """Moves the periods toward the intervals, and transmission toward the counts."""
-    values = dict(values)
-
-    def move(name: str, target: Array) -> None:
-        if isinstance(prior := analysis.priors.get(name), Prior):
-            low, high = prior.quantile([1e-4, 1 - 1e-4])
-            values[name] = np.full_like(values[name], np.clip(target, low, high))
-
-    if analysis.pairs is not None:
-        observed = max(float(np.mean(analysis.pairs.midpoint)), 0.1)
-        factor = observed / generation.mean_and_sd(values)[0]
-        for name in {"tau", *analysis.model.periods[2:3]}:
-            move(name, values[name] * factor)
-    if analysis.counts is not None:
+    values = toward_pairs(analysis, values)
+    move = partial(move_to, analysis, values)
+    if is_guided(analysis):
+        rough = rough_course(analysis).values
+        # Longer generations need a larger R for the same growth: in logs, about in proportion.
+        longer = generation.mean_and_sd(values)[0] / generation.mean_and_sd(rough)[0]
+        r0 = (rough["R0"] * (1 - rough.get("immune", 0))) ** longer / (1 - values.get("immune", 0))
+        move("R0", r0)
+        move("beta", r0 / infectious_days(values))
+        for name in ("eps", "reporting"):
+            move(name, rough.get(name, 1))
+        for name in analysis.model.step_names:
+            move(name, rough[name] ** longer)
+        if analysis.model.walk:
+            values["walk"] = np.outer(longer, rough["walk"])
+            move("walk_sd", longer * (np.std(rough["walk"]) + 0.02))
+    elif analysis.counts is not None and not analysis.model.smooth:
         rate, time, size = _early_growth(analysis)
         left = 1 - values.get("immune", 0)
         r0 = np.exp(generation.log_reproduction(rate, values)) / left
@@ -132,9 +140,16 @@ def in_coordinates(analysis: Analysis, coordinates: Sequence[Coordinate], values
     declared = [n for n, p in analysis.priors.items() if isinstance(p, Prior) and n not in ours]
     point = {c.raw: np.clip(c.position(known), -30, 30) for c in coordinates}
     sizes = {"walk_raw": len(analysis.model.walk), "weekday_raw": 6 * analysis.model.weekday}
-    return (
-        point | {n: values[n] for n in declared} | {n: np.zeros(k) for n, k in sizes.items() if k}
-    )
+    if analysis.model.smooth:
+        sizes["smooth_raw"] = len(smooth_guide(analysis).knots)
+    point |= {n: values[n] for n in declared} | {n: np.zeros(k) for n, k in sizes.items() if k}
+    if "walk" in values:
+        axes, lag = walk_data(analysis, known["growth"]), generation_length(analysis, known)
+        scale = (values["walk_sd"] ** -2.0 + axes["walk_precision"] / lag**2) ** -0.5
+        point["walk_raw"] = values["walk"] @ axes["walk_basis"] / scale
+        for one, pull in zip(walk_followers(analysis), axes["walk_pull"], strict=True):
+            point[one.raw] -= pull @ values["walk"] / lag
+    return point
 
 
 def best_starts(
@@ -148,10 +163,14 @@ def best_starts(
     levels = rng.uniform(0.02, 0.98, (len(analysis.priors), CANDIDATES))
     levels[:, 0] = 0.5
     from_priors, best = at_quantiles(analysis, levels), []
-    for values in (informed(analysis, from_priors), from_priors):
+    # A curve of many coordinates is slow to climb to from afar, and has one peak near the counts.
+    curve = analysis.model.smooth or len(analysis.model.walk) > 12
+    for values in [informed(analysis, from_priors), from_priors][: 2 - curve]:
+        if "walk_basis" not in model.program.code:  # older templates have other coordinates
+            values.pop("walk", None)
         rows = ({name: value[k] for name, value in values.items()} for k in range(CANDIDATES))
         points = (complete(in_coordinates(analysis, coordinates, row)) for row in rows)
         # An edited template may have done away with a parameter.
         own = [{n: x for n, x in point.items() if n in model.parameter_names} for point in points]
-        best += highest(model.visit(own), 3)
+        best += highest(model.visit(own), 3 - curve)
     return [point.values for point in highest(best)]

@@ -62,15 +62,17 @@ def assumptions(analysis: Analysis) -> Iterator[str]:
             "This fit used its own copy of the templates. These lines describe the standard model; "
             "where the copy was edited, the Stan program below is what was fitted."
         )
-    yield f"{_STRUCTURES[model.structure]} {_METHODS[analysis.method]}"
+    if model.structure == "renewal":
+        law = "follows its table" if model.generation_table else "is gamma-distributed"
+        yield f"The generation time {law}, and is the same throughout."
+    else:
+        yield f"{_STRUCTURES[model.structure]} {_METHODS[analysis.method]}"
     if counts is not None:
-        yield (
-            f"A closed population of {model.population:,.0f} mixes evenly, with no imported cases "
-            f"after time zero and no reinfection. {_CHANCE if model.stochastic else _NO_CHANCE}"
-        )
+        yield from _setting(analysis)
         yield _transmission(analysis)
         noise = "Poisson" if model.family == "poisson" else "negative binomial"
-        extras = ["a gamma reporting delay"] * model.reporting_delay
+        delay = "a tabulated" if model.report_table else "a gamma"
+        extras = [f"{delay} reporting delay"] * model.reporting_delay
         extras += ["a weekday effect"] * model.weekday
         share = analysis.priors.get("reporting", 1.0)
         part = "a constant share of" if isinstance(share, Prior) else f"{100 * share:g}% of"
@@ -78,6 +80,13 @@ def assumptions(analysis: Analysis) -> Iterator[str]:
         event = "onsets of symptoms" if symptoms else _EVENTS[model.event]
         text = f"Counts are {noise} around {'all' if share == 1 else part} {event}"
         yield text + (f", with {listed(extras)}." if extras else ".")
+        if model.late:
+            mean, sd, as_of, _ = model.late
+            yield (
+                f"The counts hold what was reported by {moment(analysis.clock, as_of - 1e-4)}. A "
+                f"case reaches them after a gamma delay, with a mean of {mean:g} days and an SD "
+                f"of {sd:g}. The forecast is of complete counts."
+            )
         if counts.censored.any():
             low, high = counts.part(counts.censored).bounds
             ranges = [f"{a:,.0f} to {b:,.0f}" for a, b in sorted({*zip(low, high, strict=True)})]
@@ -85,13 +94,41 @@ def assumptions(analysis: Analysis) -> Iterator[str]:
                 f"A censored count is known only to lie in its range ({listed(ranges, 4)}), and "
                 "enters the likelihood as the probability of that range."
             )
-    if pairs is None:
+    if pairs is None and model.structure == "renewal":
+        yield "The counts show a growth rate. The R that it implies rests on the generation time."
+    elif pairs is None:
         yield (
             "No serial intervals were fitted, so the periods, and through them R₀, rest on the "
             "priors and on the shape of the epidemic curve."
         )
     else:
         yield from _pairs(analysis, pairs)
+
+
+def _setting(analysis: Analysis) -> Iterator[str]:
+    model = analysis.model
+    imports = "" if model.imports else "no imported cases after time zero and "
+    if model.smooth:
+        text = "Cases infect others alike, with Poisson chance." + " None is imported." * bool(
+            imports
+        )
+    elif model.closed:
+        text = f"A closed population of {model.population:,.0f} mixes evenly, with {imports}no "
+        text += "reinfection."
+    else:
+        text = f"The population mixes evenly, with {imports}no shortage of susceptible people."
+    yield text if model.smooth else f"{text} {_CHANCE if model.stochastic else _NO_CHANCE}"
+    if model.under_way and not model.smooth:
+        yield (
+            "The epidemic was under way before the first count, with its first transmission rate "
+            f"since at least {moment(analysis.clock, 0)}."
+        )
+    if model.imports:
+        yield (
+            "Imported cases are as infectious as local ones, over the whole of their infection, "
+            "and as likely to be counted. The fitted counts and the forecast are of local cases; "
+            "imports go on at their latest rate."
+        )
 
 
 def _pairs(analysis: Analysis, pairs: Pairs) -> Iterator[str]:
@@ -112,7 +149,7 @@ def _pairs(analysis: Analysis, pairs: Pairs) -> Iterator[str]:
             "epidemic's growth and the depletion of susceptible people, both of which shorten the "
             "intervals that are seen."
         )
-    if not model.presymptomatic:
+    if model.structure in ("sir", "seir"):
         yield (
             "Without a latent period their distribution always peaks at 0, so an SIR model cannot "
             "fit intervals that cluster away from 0"
@@ -131,10 +168,17 @@ def _pairs(analysis: Analysis, pairs: Pairs) -> Iterator[str]:
 
 def _transmission(analysis: Analysis) -> str:
     model, changes = analysis.model, []
+    if model.smooth:
+        return (
+            "R(t) changes smoothly, by as much as the counts suggest, apart from rare sudden "
+            "changes. A change in the share of cases reported looks like one in R(t)."
+        )
     if model.steps:
         changes.append(f"in a step on {listed(moment(analysis.clock, t) for t in model.steps)}")
     if model.walk:
         changes.append("by a weekly random walk")
+    if not changes and not model.closed:
+        return "Transmission is constant."
     if not changes:
         return "Transmission is constant, so R(t) falls only as susceptible people are used up."
     return f"Transmission changes {listed(changes)}."

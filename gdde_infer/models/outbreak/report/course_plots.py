@@ -1,4 +1,4 @@
-"""Plots of the epidemic's course: R(t), weekday effects and the forecast."""
+"""Plots of the epidemic's course: R(t), weekday effects, the nowcast and the forecast."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.report.data_plots import Periods, draw_observed, draw_steps
+from gdde_infer.models.outbreak.results.present import extrapolated_from, incomplete
 from gdde_infer.models.outbreak.twin.model import Counts
 from gdde_infer.report import style
 from gdde_infer.report.axes import Scale, band, finish, on_time_axis, panel, place, time_axis
@@ -23,12 +24,16 @@ def reproduction(run: SavedRun, analysis: Analysis, counts: Counts, r_t: Array) 
     band(axes, x, levels, "50% credible", "middle")
     axes.plot(x, levels[2], color=style.BLUE, linewidth=1.2, label="Median")
     axes.axhline(1, color=style.INK, linewidth=0.8)
-    draw_steps(axes, analysis, 0, days[-1] + 0.5)
+    draw_steps(axes, analysis, days[0] - 0.5, days[-1] + 0.5)
+    if (first := extrapolated_from(analysis)) < counts.end[-1]:
+        span = on_time_axis(analysis.clock, [first, days[-1] + 0.5])
+        axes.axvspan(*span, color=style.ORANGE, alpha=0.16, linewidth=0, label="Extrapolated")
     if days[-1] > counts.end[-1]:
         end = on_time_axis(analysis.clock, counts.end[-1])
         axes.axvline(end, color=style.INK, linewidth=0.9, linestyle=":", label="End of the data")
-    axes.set_ylim(0, 1.06 * max(levels[4].max(), 1))
-    xlabel = time_axis(axes, analysis.clock, 0, days[-1] + 0.5)
+    # Where cases are few the band can be wide enough to flatten all the rest.
+    axes.set_ylim(0, 1.06 * max(min(levels[4].max(), 1.5 * levels[3].max()), 1))
+    xlabel = time_axis(axes, analysis.clock, days[0] - 0.5, days[-1] + 0.5)
     finish(axes, xlabel, "R(t) (infections per case)", "Effective reproduction number")
     return figure
 
@@ -47,9 +52,22 @@ def weekdays(view: View, effects: Array) -> Figure:
     return figure
 
 
+def nowcast(analysis: Analysis, counts: Counts, final: Array) -> Figure:
+    figure, which = style.new_figure(COLUMN, 3.2, arrange=False), incomplete(analysis)
+    recent = slice(-max(2 * int(which.sum()), 21), None)
+    axes, periods = panel(figure), Periods(analysis, counts.part(recent))
+    x = on_time_axis(analysis.clock, periods.times[which[recent]])
+    levels = quantiles(final) / periods.divisor[which[recent]]
+    axes.vlines(x, levels[0], levels[4], style.INNER_BAND, linewidth=3, label="95% prediction")
+    axes.plot(x, levels[2], "D", color=style.BLUE, markersize=4, label="Once complete")
+    draw_observed(axes, periods, "Nowcast")
+    return figure
+
+
 def forecast(run: SavedRun, analysis: Analysis, counts: Counts, ahead: Array) -> Figure:
-    """Counts to come, beside the posteriors of the peak's time and of the final size."""
-    figure = style.new_figure(2 * COLUMN, 3.4, arrange=False)
+    """Counts to come; and, in a closed population, the peak's time and the final size."""
+    closed = "peak_time" in run.posterior
+    figure = style.new_figure((1 + closed) * COLUMN, 3.4, arrange=False)
     ends = run.groups["predictions"]["period"].to_numpy()
     # The main figure has every count; here an early peak would flatten what is to come.
     recent = min(len(counts), max(len(ends), 14))
@@ -67,6 +85,8 @@ def forecast(run: SavedRun, analysis: Analysis, counts: Counts, ahead: Array) ->
     )
     axes.axvline(on_time_axis(analysis.clock, counts.end[-1]), color=style.INK, lw=0.9, ls=":")
     draw_observed(axes, periods, "Forecast")
+    if not closed:
+        return figure
 
     peak, size = (place(figure, COLUMN + 0.4 + 2.4 * k, 0.62, 1.95, 2.3) for k in range(2))
     times = chains_of(run, "peak_time").ravel()

@@ -51,6 +51,10 @@ def draw_counts(axes: Axes, periods: Periods, expected: Array, cases: Array, tit
     band(axes, *periods.curve(quantiles(cases)), "95% prediction", "outer")
     band(axes, x, credible, "95% credible", "inner")
     axes.plot(x, credible[2], color=style.BLUE, linewidth=1.2, label="Median expected")
+    if (imported := periods.analysis.imported) is not None:
+        theirs = Periods(periods.analysis, imported)
+        x, counts = theirs.curve(imported.value)
+        axes.plot(x, counts, color=style.VERMILION, linewidth=0.9, label="Imported")
     draw_observed(axes, periods, title)
 
 

@@ -10,8 +10,9 @@ from gdde_infer.models.outbreak.report import course_plots, data_plots
 from gdde_infer.models.outbreak.report.assumptions import assumptions, data_in_words
 from gdde_infer.models.outbreak.report.data_plots import Periods, unobserved
 from gdde_infer.models.outbreak.report.names import OUTBREAK_NAMES
-from gdde_infer.models.outbreak.report.words import estimates_in_words
+from gdde_infer.models.outbreak.report.words import estimates_in_words, leads_with_now
 from gdde_infer.models.outbreak.results.estimates import as_fitted
+from gdde_infer.models.outbreak.results.present import extrapolated_from
 from gdde_infer.models.outbreak.twin.noise import replicate_intervals
 from gdde_infer.report import posterior_plots, style
 from gdde_infer.report.axes import panel
@@ -26,20 +27,23 @@ class RunView(View):
     template = Path(__file__).with_name("outbreak.html.j2")
     names = OUTBREAK_NAMES
     hedges = {
-        "overdispersion curve censored intervals_narrow intervals_wide intervals_mean": (
+        "overdispersion dispersion curve weekday censored "
+        "intervals_narrow intervals_wide intervals_mean": (
             "The model does not match the data, so these may be biased and their intervals too "
             "narrow."
         ),
+        "incomplete": "If the last counts are incomplete, R now and the forecast are too low.",
         "pair_source": "If the pairs come from this outbreak, these are biased.",
     } | View.hedges
     statements = estimates_in_words
 
     def __init__(self, run: SavedRun, analysis: Analysis) -> None:
         super().__init__(run, analysis)
-        counts, structure = analysis.counts, analysis.model.structure.upper()
-        self.title = analysis.settings.model.title or f"{structure} epidemic fit"
+        counts, model = analysis.counts, analysis.model
+        plain = "R(t) from case counts" if model.smooth else f"{model.name} epidemic fit"
+        self.title = analysis.settings.model.title or plain
         self.priors, self.truth = analysis.priors, analysis.truth
-        self.data = data_in_words(analysis)
+        self.data, self.leads_with_now = data_in_words(analysis), leads_with_now(analysis)
         self.periods = None if counts is None else Periods(analysis, counts)
         self.gaps = counts is not None and bool(unobserved(counts))
 
@@ -48,9 +52,13 @@ class RunView(View):
         free = self.free
         # With tau fixed, beta is only R0 on another scale.
         rate = ["beta"] if "tau" in free and {"R0", "beta"} & {*free} else []
+        now = ["R_latest"] * self.analysis.model.smooth
         added = [row for row in free if not self.names.meaning(row)]
         wanted = [
+            *now,
             "R0",
+            "tau_G",
+            "sd_G",
             "tau",
             "j",
             "tau_E",
@@ -72,6 +80,8 @@ class RunView(View):
         if counts is not None:
             if (r_t := pooled(run, "posterior", "R_t")) is not None:
                 found["reproduction"] = course_plots.reproduction(run, analysis, counts, r_t)
+            if (final := pooled(run, "predictions", "nowcast")) is not None:
+                found["nowcast"] = course_plots.nowcast(analysis, counts, final)
             if (effects := pooled(run, "posterior", "weekday")) is not None:
                 found["weekday"] = course_plots.weekdays(self, effects)
             if (ahead := pooled(run, "predictions", "cases")) is not None:
@@ -95,6 +105,11 @@ class RunView(View):
             if self.analysis.exposed:
                 found["exposures"] = np.nan_to_num(pairs.exposure - pairs.el, nan=np.inf)
         return found
+
+    @property
+    def extrapolated(self) -> bool:
+        counts = self.analysis.counts
+        return counts is not None and extrapolated_from(self.analysis) < counts.end[-1]
 
     @property
     def unseen(self) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from gdde_infer.delays import erlang_shape
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.report.names import OUTBREAK_NAMES
+from gdde_infer.models.outbreak.results.present import extrapolated_from, incomplete
 from gdde_infer.notes import counted, listed
 from gdde_infer.report.draws import chains_of, pooled
 from gdde_infer.report.page import number
@@ -27,7 +28,7 @@ _HEDGES = {
     "weakly_identified": "The data say little about {}, so the prior matters here.",
 }
 # Counts show the growth rate, which gives R only with the length of a generation.
-_LENGTHS = ["tau", "tau_E", "tau_O"]
+_LENGTHS = ["tau", "tau_E", "tau_O", "tau_G"]
 _BEHIND_R = ["R0", "beta", *_LENGTHS]
 _PERIODS = {
     "latent": ("Latent period", "latent_period"),
@@ -42,12 +43,21 @@ def estimates_in_words(view: View) -> list[Statement]:
     run, analysis = view.run, view.analysis
     if run.verdict == "failed":
         return []
-    parts = [part(run, analysis) for part in (_transmission, _delays, _course)]
+    order = [_transmission, _now, _delays, _course]
+    if leads_with_now(analysis):
+        order = [_now, _course, _transmission, _delays]
+    parts = [part(run, analysis) for part in order]
     return [
         Statement(topic, text, _hedge(run, topic, rests_on))
         for part in (*parts, _others(run, analysis, view.free))
         for topic, text, rests_on in part
     ]
+
+
+def leads_with_now(analysis: Analysis) -> bool:
+    """Of a whole outbreak with constant transmission, R0 says more."""
+    model = analysis.model
+    return analysis.counts is not None and (model.changing or model.under_way or not model.closed)
 
 
 def moment(clock: Clock, time: float) -> str:
@@ -70,19 +80,50 @@ def _transmission(run: SavedRun, analysis: Analysis) -> Sentences:
     if "R0" not in run.summary.index:
         return
     changing = " at the start" if len(analysis.model.changes) else ""
-    text = f"R₀ is {_value(run, 'R0')}{changing}, with a transmission rate β of "
-    yield "Reproduction number", f"{text}{_value(run, 'beta', ' per day')}.", _BEHIND_R
-    yield "Early growth", _growth(run), ["R0", "beta"]
+    text = f"R₀ is {_value(run, 'R0')}{changing}"
+    if "beta" in run.summary.index:
+        text += f", with a transmission rate β of {_value(run, 'beta', ' per day')}"
+    text += "." + " It is R under the conditions of these counts, not of a new disease." * (
+        analysis.model.under_way
+    )
+    yield "Reproduction number", text, _BEHIND_R
+    if changing or analysis.model.closed or analysis.counts is None:
+        yield "Early growth", _growth(run, "growth_rate", "at first"), ["R0", "beta"]
     for name, time in zip(analysis.model.step_names, analysis.model.steps, strict=True):
         text = f"Transmission is multiplied by {_value(run, name)}"
         if (after := f"R0_after_{name}") in run.summary.index:
             text += f", which in a fully susceptible population gives R = {_value(run, after)}"
         yield f"From {moment(analysis.clock, time)}", f"{text}.", [name]
-    if "R_latest" in run.summary.index and analysis.counts is not None:
-        below = _chance(np.mean(chains_of(run, "R_latest") < 1))
-        when = moment(analysis.clock, analysis.counts.end[-1] - 1e-4)
-        text = f"On {when}, R(t) is {_value(run, 'R_latest')}; it is below 1 with probability"
-        yield "Latest R(t)", f"{text} {below}.", _behind_course(analysis)
+
+
+def _now(run: SavedRun, analysis: Analysis) -> Sentences:
+    if "R_latest" not in run.summary.index or analysis.counts is None:
+        return
+    end, rests_on = analysis.counts.end[-1], _behind_course(analysis)
+    above = _chance(np.mean(chains_of(run, "R_latest") > 1))
+    text = f"On {moment(analysis.clock, end - 1e-4)}, R(t) is {_value(run, 'R_latest')}; it is "
+    yield "R now", f"{text}above 1 with probability {above}.", rests_on
+    if "growth_rate_latest" in run.summary.index:  # older runs have none
+        yield "Doubling time", _growth(run, "growth_rate_latest", "at that R"), rests_on
+    if analysis.counts.start[0] + 1 <= (first := extrapolated_from(analysis)) < end:
+        day = run.posterior["R_t"].sel(day=first - 0.5, method="nearest")
+        text = _interval([*day.quantile([0.025, 0.5, 0.975]).to_numpy()], number)
+        yield (
+            "Last firm estimate",
+            f"On {moment(analysis.clock, first - 1e-4)}, R(t) was {text}. Later days, R now among "
+            "them, rest on extrapolation, since most of their infections are yet to be counted.",
+            rests_on,
+        )
+    if (final := pooled(run, "predictions", "nowcast")) is not None:
+        recent = analysis.counts.part(incomplete(analysis))
+        text = f"The last {counted(len(recent), 'count')} may be incomplete. "
+        text += f"They hold {counted(np.nansum(recent.bounds[0]), 'case')} so far, and are "
+        yield "Nowcast", f"{text}predicted to reach {_cases(final.sum(axis=1))}.", []
+
+
+def _cases(totals: np.ndarray) -> str:
+    levels = np.quantile(totals, [0.025, 0.5, 0.975], method="nearest")
+    return _interval([*levels], "{:,.0f}".format)
 
 
 def _behind_course(analysis: Analysis) -> list[str]:
@@ -92,25 +133,32 @@ def _behind_course(analysis: Analysis) -> list[str]:
     return [*rate, "reporting", "immune"]
 
 
-def _growth(run: SavedRun) -> str:
+def _growth(run: SavedRun, row: str, when: str) -> str:
     """Times come from the rate's quantiles, since log(2) / rate is infinite at a rate of 0."""
-    low, median, high = run.summary.loc["growth_rate", ["q025", "median", "q975"]]
-    rate = f"growth rate is {_value(run, 'growth_rate', ' per day')}"
+    low, median, high = run.summary.loc[row, ["q025", "median", "q975"]]
+    rate = f"growth rate is {_value(run, row, ' per day')}"
     if low <= 0 <= high:
-        growing = _chance(np.mean(chains_of(run, "growth_rate") > 0))
+        growing = _chance(np.mean(chains_of(run, row) > 0))
         return (
-            f"It is unclear whether infections grow or shrink at first: the {rate}, and is "
-            f"positive with probability {growing}."
+            f"It is unclear whether infections grow or shrink {when}: the {rate}, and is "
+            f"positive with probability {growing}. They would take at least "
+            f"{number(math.log(2) / max(high, 1e-9))} days to double, or "
+            f"{number(math.log(2) / max(-low, 1e-9))} to halve."
         )
     times = sorted(math.log(2) / abs(x) for x in (low, median, high))
     every = _interval(times, number, " days") if low < high else f"{number(times[1])} days"
-    return f"At first, infections {'double' if low > 0 else 'halve'} every {every}; the {rate}."
+    change = "double" if low > 0 else "halve"
+    return f"{when[0].upper()}{when[1:]}, infections {change} every {every}; the {rate}."
 
 
 def _delays(run: SavedRun, analysis: Analysis) -> Sentences:
     generation: list[str] = []
     for delay, (mean, shape) in analysis.model.delays.items():
-        if mean in run.summary.index:
+        if delay == "generation":
+            generation += ["tau_G", "sd_G"]
+        elif delay == "report" and analysis.model.published_report:
+            yield _PERIODS[delay][0], f"{_mean_and_sd(run, 'report_delay')}.", ["tau_R", "sd_R"]
+        elif mean in run.summary.index:
             topic, stem = _PERIODS[delay]
             text = f"{_mean_and_sd(run, stem)}; its shape {shape} is {_value(run, shape)}"
             if delay == "infectious" and analysis.model.presymptomatic:
@@ -151,11 +199,11 @@ def _course(run: SavedRun, analysis: Analysis) -> Sentences:
     end = moment(clock, horizon - 1e-4)
     prevalence = analysis.model.event == "prevalence"
     totals = ahead[:, -1] if prevalence else ahead.sum(axis=1)
-    levels = np.quantile(totals, [0.025, 0.5, 0.975], method="nearest")
-    cases = _interval([*levels], "{:,.0f}".format)
     days = counted(round(horizon - analysis.counts.end[-1], 3), "day")
     text = f"on {end}" if prevalence else f"over the {days} to {end}"
-    yield "Forecast", f"The count of cases {text} is predicted to be {cases}.", rests_on
+    yield "Forecast", f"The count of cases {text} is predicted to be {_cases(totals)}.", rests_on
+    if "peak_time" not in run.summary.index:
+        return
 
     def when(time: float) -> str:
         return moment(clock, time) if time < horizon - 1e-6 else "after the forecast ends"
@@ -182,7 +230,7 @@ def _others(run: SavedRun, analysis: Analysis, free: list[str]) -> Sentences:
     if "immune" in free:
         text = f"{_value(run, 'immune', '', percent)} are immune at the start."
         yield "Immunity", text, ["immune"]
-    if "eps" in free and analysis.counts is not None:
+    if "eps" in free and analysis.counts is not None and not analysis.model.under_way:
         people = _value(run, "eps", " people", lambda x: number(x * analysis.model.population, 2))
         text = f"The epidemic starts on {moment(analysis.clock, 0)} from {people}."
         if run.summary.loc["eps", "q975"] * analysis.model.population < 1:

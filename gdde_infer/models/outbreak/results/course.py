@@ -10,6 +10,8 @@ from gdde_infer.models.outbreak.twin.model import Counts, Model, Parameters, inf
 from gdde_infer.models.outbreak.twin.renewal import Grid
 from gdde_infer.tables.clock import Clock
 
+LEVELS = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
+
 
 def susceptible(values: Parameters, infections: Array) -> Array:
     """At each edge of the grid. `infections` has a row for each draw and a column for each cell."""
@@ -64,11 +66,10 @@ def forecast_table(
 ) -> pd.DataFrame:
     """Quantiles of the counts to come, and of their expectation."""
     ahead = slice(len(periods) - expected.shape[1], None)
-    levels = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
     columns = time_column(analysis.clock, periods.start[ahead], periods.end[ahead])
-    for name, level in levels.items():
+    for name, level in LEVELS.items():
         counts = np.quantile(replicates, level, axis=0, method="nearest")
         columns[f"cases_{name}"] = counts.astype(int)
     for name in ("q025", "median", "q975"):
-        columns[f"expected_{name}"] = np.quantile(expected, levels[name], axis=0)
+        columns[f"expected_{name}"] = np.quantile(expected, LEVELS[name], axis=0)
     return pd.DataFrame(columns)

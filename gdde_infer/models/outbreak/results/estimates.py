@@ -8,12 +8,12 @@ from gdde_infer.arrays import Array
 from gdde_infer.delays import erlang_shape
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.keys.parameters import STAGED
-from gdde_infer.models.outbreak.program.starts import with_transmission
 from gdde_infer.models.outbreak.twin import generation
-from gdde_infer.models.outbreak.twin.model import with_periods
+from gdde_infer.models.outbreak.twin.model import Model, with_periods, with_transmission
 from gdde_infer.settings.priors import Prior
 
 _FIRST = ["R0", "beta", "tau", "j", "tau_E", "j_E", "tau_O", "j_O", "latent_share", "alpha", "eps"]
+CURVES = ("log_infections", "log_ratio")  # of smooth transmission
 
 
 def parameters(analysis: Analysis, draws: Mapping[str, Array]) -> dict[str, Array]:
@@ -23,7 +23,8 @@ def parameters(analysis: Analysis, draws: Mapping[str, Array]) -> dict[str, Arra
         name: draws[name] if isinstance(prior, Prior) else np.full(count, float(prior))
         for name, prior in analysis.priors.items()
     }
-    values = with_transmission(values | {n: draws[n] for n in ("walk", "weekday") if n in draws})
+    own = ["walk", "weekday", *CURVES * analysis.model.smooth]
+    values = with_transmission(values | {n: draws[n] for n in own if n in draws})
     return {name: values[name] for name in _FIRST if name in values} | values
 
 
@@ -36,13 +37,19 @@ def as_fitted(analysis: Analysis, values: Mapping[str, Array]) -> dict[str, Arra
     }
 
 
-def derived(values: Mapping[str, Array]) -> dict[str, Array]:
+def derived(model: Model, values: Mapping[str, Array]) -> dict[str, Array]:
     """Growth is that of the start of the epidemic. A negative doubling time is a halving time."""
     found = {}
     if "R0" in values:
-        rate = generation.growth_rate(values["R0"] * (1 - values.get("immune", 0)), values)
-        found = {"growth_rate": rate, "doubling_time": np.log(2) / rate}
+        found = growth(model, values, values["R0"] * (1 - values.get("immune", 0)))
     return found | delay_moments(values)
+
+
+def growth(
+    model: Model, values: Mapping[str, Array], reproduction: Array, suffix: str = ""
+) -> dict[str, Array]:
+    rate = generation.growth_rate(reproduction, values, model.generation_table)
+    return {f"growth_rate{suffix}": rate, f"doubling_time{suffix}": np.log(2) / rate}
 
 
 def delay_moments(values: Mapping[str, Array]) -> dict[str, Array]:

@@ -20,9 +20,17 @@ from gdde_infer.models.outbreak.program.footprint import has_many_pairs
 from gdde_infer.models.outbreak.program.pair_data import pools_pairs
 from gdde_infer.models.outbreak.program.resolution import Resolution, all_periods
 from gdde_infer.models.outbreak.results import course
-from gdde_infer.models.outbreak.results.estimates import as_fitted, derived, parameters
+from gdde_infer.models.outbreak.results.estimates import (
+    CURVES,
+    as_fitted,
+    derived,
+    growth,
+    parameters,
+)
 from gdde_infer.models.outbreak.results.future import chance_forecast
 from gdde_infer.models.outbreak.results.pairs import pair_replicator, recipe, restored
+from gdde_infer.models.outbreak.results.present import extrapolation_findings, incomplete, nowcast
+from gdde_infer.models.outbreak.results.smooth import smooth_reproduction
 from gdde_infer.models.outbreak.twin.noise import random_counts
 from gdde_infer.models.outbreak.twin.realised.cells import PairCells
 from gdde_infer.models.outbreak.twin.realised.course import COURSE
@@ -37,7 +45,10 @@ from gdde_infer.sampling.summary import rows_of, summarise
 WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
 _LOG_LIK = {"cases": "log_lik_cases", "serial_intervals": "log_lik_intervals"}
 _INTERNAL = ("generation_lag", "walk_scale", "expected", "infections", "interval_terms")
-_INTERNAL_BY_PART = ("chance_path", "realised_terms", "tau_E", "j_E", "tau_P", "j_P")
+_INTERNAL_BY_PART = (
+    *("chance_path", "realised_terms", "tau_E", "j_E", "tau_P", "j_P", "j_G", "j_R"),
+    *("smooth_log_prior", "walk_shift", "weekday_scale"),
+)
 
 
 def outbreak_results(
@@ -54,7 +65,9 @@ def outbreak_results(
     # Whatever else an edited template computes is kept too.
     known = {*_INTERNAL, *_INTERNAL_BY_PART, *_LOG_LIK.values(), *values}
     added = {n: v for n, v in outputs.items() if n not in known and not n.endswith("_raw")}
-    estimates = {**values, **{n: v for n, v in added.items() if v[0].size <= 10}, **derived(fitted)}
+    apart = [*CURVES * model.smooth, *["beta"] * (model.structure == "renewal")]
+    estimates = {name: value for name, value in values.items() if name not in apart}
+    estimates |= {n: v for n, v in added.items() if v[0].size <= 10} | derived(model, fitted)
     curves = {name: value for name, value in added.items() if value[0].size > 10}
     replicates, predictions, forecast = dict[str, Any](), {}, None
     if counts is not None and grid is not None:
@@ -65,7 +78,19 @@ def outbreak_results(
         if model.stochastic and expected.shape[1] > n:
             future = chance_forecast(rng, analysis, grid, values, outputs["chance_path"])
             infections, expected, cases, final_size = future
-        if infections is not None:
+        if model.late and incomplete(analysis).any():
+            so_far = curves["expected_cases"], replicates["cases"]
+            predictions["nowcast"] = nowcast(rng, analysis, values, *so_far)
+        if expected.shape[1] > n:
+            predictions |= {"expected_cases": expected[:, n:], "cases": cases[:, n:]}
+            periods = all_periods(analysis)
+            forecast = course.forecast_table(analysis, periods, expected[:, n:], cases[:, n:])
+        if model.smooth:
+            times = np.append(_days(analysis), counts.end[-1])
+            r = smooth_reproduction(rng, analysis, values, times)
+            curves["R_t"], now = r[:, :-1], r[:, -1]
+            estimates = {"R_latest": now, **growth(model, fitted, now, "_latest"), **estimates}
+        elif infections is not None:
 
             def of_course(measure: Callable[..., Array], *times: Array) -> Array:
                 def one(some: Outputs, new: Array) -> Array:
@@ -78,21 +103,19 @@ def outbreak_results(
             for name in model.step_names if not model.walk else []:
                 estimates[f"R0_after_{name}"] = level = level * values[name]
             estimates["R_latest"] = of_course(course.reproduction, counts.end[-1:] - 1e-9)[:, 0]
-            if expected.shape[1] > n:
-                predictions = {"expected_cases": expected[:, n:], "cases": cases[:, n:]}
+            estimates |= growth(model, fitted, estimates["R_latest"], "_latest")
+            if expected.shape[1] > n and model.closed:
                 estimates["peak_time"] = course.peak_time(grid, infections)
                 final_size = of_course(course.final_size) if final_size is None else final_size
                 estimates["final_size"] = final_size
-                periods = all_periods(analysis)
-                forecast = course.forecast_table(analysis, periods, *predictions.values())
     if analysis.pairs is not None:
         replicate, carrying = pair_replicator(analysis, resolution, fitted, outputs)
         replicates["serial_intervals"] = replicated_pairs(analysis, rng, carrying, replicate)
     summary = summarise(estimates, chains)
     # The rows that vary or ought to, so that a stuck chain is not taken for a fixed value.
     moving = rows_of(summary, [name.removesuffix("_raw") for name in stan.parameter_names])
-    # These two are not continuous in the parameters, so their diagnostics can mislead.
-    smooth = ~summary.index.isin(["doubling_time", "peak_time"])
+    # These are not continuous in the parameters, so their diagnostics can mislead.
+    smooth = ~summary.index.isin(["doubling_time", "doubling_time_latest", "peak_time"])
     judged = summary[moving | smooth & (summary["sd"] > 1e-9 * summary["mean"].abs())]
     if "chance_raw" in outputs:  # too many to list, so only the worst is judged, if it is bad
         chances = outputs["chance_raw"]
@@ -100,17 +123,22 @@ def outbreak_results(
         if r_hat.max() > AGREED:
             worst = {f"chance in cell {r_hat.argmax() + 1}": chances[:, r_hat.argmax()]}
             judged = pd.concat([judged, summarise(worst, chains)])
+    if model.smooth:  # a day at each knot stands for the rest
+        days = range(0, curves["R_t"].shape[1], round(model.knot_spacing))
+        each = {f"R(t) on day {k + 1} of the counts": curves["R_t"][:, k] for k in days}
+        judged = pd.concat([judged, summarise(each, chains)])
     draws = {
         "posterior": estimates | curves,
         "posterior_predictive": replicates,
         "predictions": predictions,
         "log_likelihood": {name: outputs[_LOG_LIK[name]] for name in replicates},
-        "prior": prior.parameters | derived(as_fitted(analysis, prior.parameters)),
+        "prior": prior.parameters | derived(model, as_fitted(analysis, prior.parameters)),
         "prior_predictive": dict(prior.predictions),
     }
     findings = _findings(analysis, grid, draws["posterior"], replicates, rng)
     if grid is not None:
         findings += source_findings(analysis, grid, values, outputs)
+        findings += extrapolation_findings(analysis)
     if has_many_pairs(analysis):
         draws["posterior"] |= {name: carrying[name] for name in COURSE if name in carrying}
         groups = _compact(analysis, draws, stan.data["knots"], outputs, resolution.pair_cells)
@@ -181,6 +209,7 @@ def _labelled(analysis: Analysis, draws: Mapping[str, Outputs]) -> dict[str, xr.
         ends, series = xr.Variable("period", all_periods(analysis).end), ("cases", "expected_cases")
         past, ahead = ends[: len(counts)], dict.fromkeys(series, ends[len(counts) :])
         axes |= dict.fromkeys(series, past) | {"R_t": xr.Variable("day", _days(analysis))}
+        ahead["nowcast"] = xr.Variable("incomplete_period", counts.end[incomplete(analysis)])
         counted["cases"] = past[counts.known]
         observed["cases"] = xr.DataArray(counts.value, {"period": past})
         if counts.censored.any():
@@ -197,4 +226,7 @@ def _labelled(analysis: Analysis, draws: Mapping[str, Outputs]) -> dict[str, xr.
 
 
 def _days(analysis: Analysis) -> Array:
-    return np.arange(0.5, max(all_periods(analysis).end[-1], 1))
+    """Of an epidemic that is under way, nothing is said before the counts begin."""
+    periods = all_periods(analysis)
+    first = np.floor(periods.start[0]) if analysis.model.under_way else 0
+    return np.arange(first + 0.5, max(periods.end[-1], first + 1))

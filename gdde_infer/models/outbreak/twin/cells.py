@@ -76,6 +76,18 @@ def cell_table(mean: Array, shape: Array, method: str, step: float, cells: int) 
     return CellTable(*(np.array(part) for part in zip(*rows, strict=True)))
 
 
+def tabulated(by_day: tuple[float, ...], step: float, cells: int, draws: int = 1) -> CellTable:
+    """Each day's probability is spread over the half day on either side of it, but not below 0."""
+    days, edges = np.arange(len(by_day))[:, None], step * np.arange(cells + 1)
+    first, last = np.maximum(days - 0.5, 0), days + 0.5
+    low, high = np.clip(edges[:-1], first, last), np.clip(edges[1:], first, last)
+    mass = np.array(by_day)[:, None] * (high - low) / (last - first)
+    right = np.sum(mass * ((low + high) / 2 - edges[:-1]) / step, axis=0)
+    parts = np.maximum(mass.sum(axis=0) - right, 0), right
+    beyond = np.full(draws, max(1 - mass.sum(), 0))
+    return CellTable(np.tile(parts[0], (draws, 1)), np.tile(parts[1], (draws, 1)), beyond)
+
+
 def _regularisation(method: str, shape: float) -> float:
     return REGULARISATION if method == "smoothed" and shape != 1 else 0.0
 

@@ -2,6 +2,7 @@
 
 Where infection can come before onset, a serial interval is not a generation interval: it is the
 time from the infector's onset to the infection, which may be negative, then an incubation period.
+A published generation time is a gamma of its own.
 
 Parameters are numbers or arrays of draws. Results have the draws first and the times last.
 """
@@ -14,10 +15,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from gdde_infer.arrays import Array
+from gdde_infer.models.outbreak.twin.cells import tabulated
 from gdde_infer.models.outbreak.twin.model import infectious_days, with_periods
 
 Periods = Mapping[str, Any]  # those that `Model.periods` names
-NAMES = ("tau", "j", "tau_E", "j_E", "tau_O", "j_O", "latent_share", "alpha")
+NAMES = ("tau", "j", "tau_E", "j_E", "tau_O", "j_O", "latent_share", "alpha", "tau_G", "sd_G")
 
 
 def log_survival(x: ArrayLike, shape: ArrayLike) -> Array:
@@ -53,6 +55,9 @@ def log_density(times: Array, periods: Periods) -> Array:
     """Log density of the serial interval at each time."""
     if "tau_O" in periods:
         return _signed_log_density(times, with_periods(periods))
+    if "tau_G" in periods:
+        shape, rate = (np.asarray(x, dtype=float)[..., None] for x in _gamma(periods))
+        return shape * np.log(rate * times) - rate * times - np.log(times) - special.gammaln(shape)
     tau, j = (np.asarray(periods[name], dtype=float)[..., None] for name in ("tau", "j"))
     if "tau_E" not in periods:
         return log_survival(times * j / tau, j) - np.log(tau)
@@ -64,6 +69,12 @@ def log_density(times: Array, periods: Periods) -> Array:
         latent = (shape - 1) * np.log(part) - rate * part * times
         total = np.logaddexp(total, log_weight + latent + log_survival(rest * times * j / tau, j))
     return total + special.xlogy(shape, rate * times) - special.gammaln(shape) - np.log(tau)
+
+
+def _gamma(periods: Periods) -> tuple[Any, Any]:
+    """The shape and rate of a published generation time."""
+    rate = periods["tau_G"] / periods["sd_G"] ** 2
+    return periods["tau_G"] * rate, rate
 
 
 def _signed_log_density(times: Array, periods: Periods) -> Array:
@@ -107,6 +118,8 @@ def _mixed(share: Any, first: tuple[Any, Any], second: tuple[Any, Any]) -> tuple
 
 def mean_and_sd(periods: Periods) -> tuple[Array, Array]:
     """Mean and standard deviation of the generation interval."""
+    if "tau_G" in periods:
+        return periods["tau_G"], periods["sd_G"]
     periods = with_periods(periods)
     mean, variance = _wait(periods["tau"], periods["j"])
     if "tau_P" in periods:
@@ -130,6 +143,9 @@ def serial_mean_and_sd(periods: Periods) -> tuple[Array, Array]:
 
 def log_reproduction(growth: ArrayLike, periods: Periods) -> Array:
     """Log of the reproduction number at which an epidemic has this growth rate."""
+    if "tau_G" in periods:
+        shape, rate = _gamma(periods)
+        return shape * np.log1p(growth / rate)
     tau, j = periods["tau"], periods["j"]
     scaled = np.where(np.abs(growth) < 1e-12, 1e-12, growth) * tau
     after = -np.expm1(-j * np.log1p(scaled / j))
@@ -145,6 +161,9 @@ def log_reproduction(growth: ArrayLike, periods: Periods) -> Array:
 
 def backward_interval(growth: float, periods: Periods) -> Array:
     """The slope of `log_reproduction`: the mean generation interval, seen from the infected."""
+    if "tau_G" in periods:
+        shape, rate = _gamma(periods)
+        return shape / (rate + growth)
     tau, j = periods["tau"], periods["j"]
     x = growth * tau / j
     mean = 1 / growth - tau / ((1 + x) * np.expm1(j * np.log1p(x)))
@@ -153,9 +172,17 @@ def backward_interval(growth: float, periods: Periods) -> Array:
     return mean
 
 
-def growth_rate(reproduction: ArrayLike, periods: Periods) -> Array:
-    """The root of the Euler-Lotka equation, by bisection on all draws at once."""
+def growth_rate(reproduction: ArrayLike, periods: Periods, table: tuple[float, ...] = ()) -> Array:
+    """The root of the Euler-Lotka equation, by bisection on all draws at once.
+
+    `table` is the generation time's probability by day, if it is given so.
+    """
     target, periods = np.log(reproduction), with_periods(periods)
+    if table:
+        return _tabulated_growth(target, table)
+    if "tau_G" in periods:
+        shape, rate = _gamma(periods)
+        return rate * np.expm1(target / shape)
     slowest = periods["j"] / periods["tau"]
     if "tau_E" in periods:
         slowest = np.minimum(slowest, periods["j_E"] / periods["tau_E"])
@@ -170,6 +197,16 @@ def growth_rate(reproduction: ArrayLike, periods: Periods) -> Array:
     return (low + high) / 2
 
 
+def _tabulated_growth(log_reproduction: Array, table: tuple[float, ...]) -> Array:
+    """By interpolation, with the days spread as `tabulated` spreads them."""
+    cells = tabulated(table, step := 1 / 16, 16 * len(table))
+    rates = np.sinh(np.linspace(-8, 8, 1600)) / 300
+    exponents = np.outer(-rates, step * (np.arange(16 * len(table)) + 0.5))
+    return np.interp(
+        log_reproduction, -special.logsumexp(exponents, b=cells.probability, axis=1), rates
+    )
+
+
 def sample(rng: np.random.Generator, periods: Periods, size: int | tuple[int, ...]) -> Array:
     """Random serial intervals."""
     return sum(sample_parts(rng, periods, size)[1:], np.zeros(size))
@@ -181,7 +218,11 @@ def sample_parts(
     """The infector's incubation period, if it matters; the time from their onset to the
     infection; and the time from that to the infectee's onset.
     """
-    tau, j, none = periods["tau"], periods["j"], np.zeros(size)
+    none = np.zeros(size)
+    if "tau_G" in periods:
+        shape, rate = _gamma(periods)
+        return none, rng.gamma(shape, 1 / rate, size), none
+    tau, j = periods["tau"], periods["j"]
     # Q(t) / tau is a uniform point of a length-biased period, which is Gamma(j + 1).
     point = rng.uniform(size=size)
     wait = point * rng.gamma(j + 1, tau / j, size)

@@ -9,7 +9,7 @@ from gdde_infer.arrays import Array
 from gdde_infer.limits import blocks
 from gdde_infer.models.outbreak.twin import generation
 from gdde_infer.models.outbreak.twin.censoring import range_rule
-from gdde_infer.models.outbreak.twin.model import Counts, Model, Pairs, Parameters
+from gdde_infer.models.outbreak.twin.model import Counts, Model, Pairs, Parameters, with_periods
 from gdde_infer.models.outbreak.twin.windows import (
     EvenSpacing,
     PairKinds,
@@ -52,8 +52,9 @@ def interval_spacing(draws: Parameters, fineness: float = 1.0) -> Spacing | Even
         scale = np.min(mean / np.sqrt(shape) * np.clip(shape / 4, 0.15, 1)) / 2.5
         reach = np.max(special.gammainccinv(shape, 1e-5) * mean / shape)
         return EvenSpacing(float(max(scale, reach / 300) / fineness), float(reach))
-    shape = max(np.max(draws[name]) for name in ("j", "j_E") if name in draws)
-    scale = min(np.min(draws[name]) for name in ("tau", "tau_E") if name in draws) / 8
+    draws = with_periods(draws)
+    shape = max(np.max(draws[name]) for name in ("j", "j_E", "j_G") if name in draws)
+    scale = min(np.min(draws[name]) for name in ("tau", "tau_E", "tau_G") if name in draws) / 8
     return Spacing(float(scale), float(1 / np.sqrt(shape + 4) / fineness))
 
 

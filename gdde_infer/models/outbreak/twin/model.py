@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+from scipy import special
 
 from gdde_infer.arrays import Array
 
@@ -16,16 +17,31 @@ Always `beta`, `tau`, `j`, `eps`. Where the model has the part: `tau_E`, `j_E` (
 `tau_R`, `j_R` (reporting delay), `reporting`, `immune`, `phi`, `step_1`... (factors on
 transmission), `walk` (the change in log transmission at each of `Model.walk`), and `weekday`
 (seven factors with mean 1, Monday first).
+
+A published generation time has `tau_G` and `sd_G` in place of the periods, and `beta` is then R0.
+A published reporting delay has `sd_R` in place of `j_R`. Smooth transmission has `log_infections`
+and `log_ratio` in place of `beta` and `eps`.
 """
+
+UNBOUNDED = 1e12  # the population where none is given: too large for any counts to deplete
+
+
+def number_of(draws: Parameters) -> int:
+    return len(next(iter(draws.values())))
 
 
 def with_periods(values: Parameters) -> dict[str, Any]:
-    """Adds the latent (E) and presymptomatic (P) parts of an incubation period, if there is one.
+    """Adds the shapes of published delays, and the parts of an incubation period.
 
-    They share its rate, so they add up to it exactly.
+    Those are latent (E) and presymptomatic (P). They share its rate, so they add up to it exactly.
     """
+    published = [k for k in "GR" if f"sd_{k}" in values]
+    values = {
+        **values,
+        **{f"j_{k}": (values[f"tau_{k}"] / values[f"sd_{k}"]) ** 2 for k in published},
+    }
     if "tau_O" not in values:
-        return dict(values)
+        return values
     shares = {"E": values["latent_share"], "P": 1 - values["latent_share"]}
     parts = {f"{n}_{k}": x * values[f"{n}_O"] for k, x in shares.items() for n in ("tau", "j")}
     return {**values, **parts}
@@ -33,16 +49,28 @@ def with_periods(values: Parameters) -> dict[str, Any]:
 
 def infectious_days(values: Parameters) -> Any:
     """R0 over beta: the mean time spent infectious, with that before onset weighted by alpha."""
+    if "tau_G" in values:
+        return np.ones_like(values["tau_G"])
     if "tau_O" not in values:
         return values["tau"]
     return values["tau"] + values["alpha"] * (1 - values["latent_share"]) * values["tau_O"]
+
+
+def with_transmission(values: dict[str, Any]) -> dict[str, Any]:
+    """Adds whichever of beta and R0 is absent."""
+    if "R0" in values:
+        return {**values, "beta": values["R0"] / infectious_days(values)}
+    if "beta" in values:
+        return {**values, "R0": values["beta"] * infectious_days(values)}
+    return values
 
 
 @dataclass(frozen=True)
 class Model:
     """The structure of an epidemic and of its counts. Times are days from time zero."""
 
-    structure: Literal["sir", "seir", "sepir"] = "sir"
+    # A renewal model has a generation time, and no periods.
+    structure: Literal["sir", "seir", "sepir", "renewal"] = "sir"
     population: float = 1.0
     event: Literal["infection", "onset", "prevalence"] = "infection"
     family: Literal["poisson", "negative_binomial"] = "poisson"
@@ -52,10 +80,34 @@ class Model:
     steps: tuple[float, ...] = ()
     walk: tuple[float, ...] = ()
     stochastic: bool = False
+    under_way: bool = False  # time zero is so far back that the counts do not show the seeding
+    knot_spacing: float = 0.0  # days, where transmission is smooth
+    published_report: bool = False
+    generation_table: tuple[float, ...] = ()  # probabilities by day from 0, in place of a gamma
+    report_table: tuple[float, ...] = ()
+    imports: tuple[float, ...] = ()  # counted cases infected elsewhere, by day of infection
+    late: tuple[float, ...] = ()  # of late reports: mean, SD, as of when, and the counts' end
+
+    @property
+    def name(self) -> str:
+        return "Renewal" if self.structure == "renewal" else self.structure.upper()
+
+    @property
+    def smooth(self) -> bool:
+        return self.knot_spacing > 0
+
+    @property
+    def changing(self) -> bool:
+        return self.smooth or len(self.changes) > 0
+
+    @property
+    def closed(self) -> bool:
+        """Whether there is a population to be used up."""
+        return not self.smooth and self.population < UNBOUNDED
 
     @property
     def latent(self) -> bool:
-        return self.structure != "sir"
+        return self.structure in ("seir", "sepir")
 
     @property
     def presymptomatic(self) -> bool:
@@ -64,6 +116,8 @@ class Model:
     @property
     def periods(self) -> list[str]:
         """The parameters of the course of an infection."""
+        if self.structure == "renewal":
+            return ["tau_G", "sd_G"]
         before = {"sir": [], "seir": ["tau_E", "j_E"]}
         return ["tau", "j", *before.get(self.structure, ["tau_O", "j_O", "latent_share", "alpha"])]
 
@@ -74,10 +128,20 @@ class Model:
         if self.presymptomatic:
             latent |= {"presymptomatic": ("tau_P", "j_P"), "incubation": ("tau_O", "j_O")}
         report = {"report": ("tau_R", "j_R")} if self.reporting_delay else {}
+        if self.structure == "renewal":
+            return {"generation": ("tau_G", "j_G"), **report}
         return {**latent, "infectious": ("tau", "j"), **report}
 
+    @property
+    def tables(self) -> dict[str, tuple[float, ...]]:
+        """The delays that are given by day. Their means and shapes serve only as rough figures."""
+        given = {"generation": self.generation_table, "report": self.report_table}
+        return {name: table for name, table in given.items() if table}
+
     def method_of(self, delay: str, method: str) -> str:
-        """The parts of an incubation period can have shapes below 1, which no chain has."""
+        """Published delays and parts of an incubation period can have shapes that no chain has."""
+        if delay == "generation" or (delay == "report" and self.published_report):
+            return "table" if delay in self.tables else "exact"
         return "exact" if self.presymptomatic and delay not in ("infectious", "report") else method
 
     @property
@@ -120,6 +184,27 @@ class Model:
         passed = self.changes[:, None] <= times
         level = self.log_changes(parameters) @ passed
         return np.asarray(parameters["beta"])[..., None] * np.exp(level)
+
+    def imported(self, edges: Array) -> Array:
+        """The counted imports that were infected between each two times. The last rate goes on."""
+        daily = np.array(self.imports or [0.0])
+        so_far = np.interp(edges, np.arange(len(daily) + 1), np.append(0, np.cumsum(daily)))
+        return np.maximum(np.diff(so_far + daily[-1] * np.maximum(edges - len(daily), 0)), 0)
+
+    def completeness(self, periods: "Counts") -> Array:
+        """The share of each period's cases that had been reported. A forecast is of them all."""
+        if not self.late:
+            return np.ones(len(periods))
+        mean, sd, as_of, last = self.late
+        shape, waits = (
+            (mean / sd) ** 2,
+            np.maximum(as_of - np.array([periods.start, periods.end]), 0),
+        )
+        # The integral of the survival function from each wait on.
+        x = waits * shape / mean
+        owed = mean * special.gammaincc(shape + 1, x) - waits * special.gammaincc(shape, x)
+        share = (waits[0] - waits[1] + owed[0] - owed[1]) / (periods.end - periods.start)
+        return np.where(periods.end > last + 1e-9, 1.0, np.clip(share, 1e-9, 1))
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 from gdde_infer.arrays import Array
 from gdde_infer.limits import blocks
 from gdde_infer.models.outbreak.twin import generation
-from gdde_infer.models.outbreak.twin.model import Model, Pairs, Parameters
+from gdde_infer.models.outbreak.twin.model import Model, Pairs, Parameters, number_of
 
 Replicate = Callable[[np.random.Generator, Parameters, Pairs], Array]
 
@@ -31,7 +31,7 @@ def replicate_intervals(rng: np.random.Generator, draws: Parameters, pairs: Pair
     It is NaN where the draw makes it all but impossible that the pair was seen in time.
     """
     names = [name for name in generation.NAMES if name in draws]
-    second = np.full((len(draws["tau"]), len(pairs)), np.nan)
+    second = np.full((number_of(draws), len(pairs)), np.nan)
     draw, pair = np.indices(second.shape).reshape(2, -1)
     for _ in range(300):
         delay = generation.sample(rng, {name: draws[name][draw] for name in names}, len(draw))
@@ -63,7 +63,7 @@ class ReplicatedIntervals:
     replicate: Replicate = replicate_intervals
 
     def __len__(self) -> int:
-        return len(self.draws["tau"])
+        return number_of(self.draws)
 
     def __getitem__(self, rows: slice | np.ndarray) -> Array:
         return self.part(np.arange(len(self))[rows], np.arange(len(self.pairs)))

@@ -11,12 +11,17 @@ from gdde_infer.models.outbreak.program.source import generate
 from gdde_infer.models.outbreak.results.estimates import as_fitted, parameters
 from gdde_infer.models.outbreak.twin.chance.counted import counted_cells
 from gdde_infer.models.outbreak.twin.chance.forecast import carried_on
-from gdde_infer.models.outbreak.twin.chance.path import Path, cell_tables, events, follow
+from gdde_infer.models.outbreak.twin.chance.path import Path, events, follow
 from gdde_infer.models.outbreak.twin.likelihood import count_log_lik, interval_log_lik
 from gdde_infer.models.outbreak.twin.model import Counts, Model
 from gdde_infer.models.outbreak.twin.realised.course import with_course
 from gdde_infer.models.outbreak.twin.realised.terms import realised_terms
-from gdde_infer.models.outbreak.twin.renewal import Grid, by_period, expected_infections
+from gdde_infer.models.outbreak.twin.renewal import (
+    Grid,
+    by_period,
+    cell_tables,
+    expected_infections,
+)
 from gdde_infer.settings.analysis_file import changed
 from tests.models.outbreak.program.test_generated_model import (
     FEATURES,

@@ -46,6 +46,8 @@ def time_columns(table: Table, settings: CasesSettings) -> TimeColumns | None:
     everything = range(len(table.columns))
     values = table.named(vocabulary.COUNT | vocabulary.VAGUE_COUNT | vocabulary.OTHER_COUNT)
     values += _given(table, settings)
+    if settings.imported_column:
+        values.append(table.find(settings.imported_column, "cases.imported_column"))
     listed = settings.layout == "line_list"
     if listed:  # its rows are numbered, but not by time
         values += [i for i in everything if vocabulary.IDENTIFIER.search(table.keys[i])]
@@ -116,7 +118,7 @@ def count_columns(
         if twice := [i for k, i in enumerate(given) if i in taken or i in given[:k]]:
             raise table.error(
                 f"{table.names(twice[:1])} cannot be used twice, or hold the counts and also the "
-                "times or flags. Check cases.count_column and cases.time_column."
+                "times, flags or imports. Check cases.count_column and cases.time_column."
             )
         return given
     taken = taken + filter_columns(table, settings)

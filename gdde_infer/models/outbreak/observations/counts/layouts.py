@@ -8,7 +8,7 @@ from gdde_infer.arrays import Array
 from gdde_infer.limits import at_most
 from gdde_infer.models.outbreak.keys import limits
 from gdde_infer.models.outbreak.keys.sections import CasesSettings
-from gdde_infer.models.outbreak.observations.counts import columns, rows
+from gdde_infer.models.outbreak.observations.counts import columns, origins, rows
 from gdde_infer.models.outbreak.observations.counts.records import Records, in_range
 from gdde_infer.models.outbreak.observations.counts.suppressed import read_count_cells
 from gdde_infer.models.outbreak.observations.ignored import point_out_in_cases
@@ -23,12 +23,19 @@ from gdde_infer.tables.times.formats import date_format
 from gdde_infer.tables.values import number_format
 
 
-def read_records(table: Table, settings: CasesSettings, notes: Notes) -> Records:
-    """The records in order of time. Two may share a time."""
+def read_records(
+    table: Table, settings: CasesSettings, notes: Notes, imported: bool = False
+) -> Records:
+    """Of the local cases or the imported ones, in order of time. Two may share a time."""
     if wide := columns.wide_columns(table, settings):
+        if settings.imported_column:
+            raise table.error(
+                "cases.imported_column needs a row for each time, but this table has a column for "
+                "each. Turn it round."
+            )
         records = _wide(table, wide, settings, notes)
     else:
-        records = _long(table, settings, notes)
+        records = _long(table, settings, notes, imported)
     return records.take(np.argsort(records.time, kind="stable"))
 
 
@@ -105,10 +112,11 @@ def _wide(table: Table, wide: list[int], settings: CasesSettings, notes: Notes) 
     return Records(table, axis.take(np.repeat(keep, len(table))), value, slack, index)
 
 
-def _long(table: Table, settings: CasesSettings, notes: Notes) -> Records:
+def _long(table: Table, settings: CasesSettings, notes: Notes, imported: bool) -> Records:
     times, listed = columns.time_columns(table, settings), settings.layout == "line_list"
     flag = None if listed else columns.flag_column(table, settings, notes)
-    taken = (times.used if times else []) + ([] if flag is None else [flag])
+    origin = origins.origin_column(table, settings)
+    taken = (times.used if times else []) + [i for i in (flag, origin) if i is not None]
     counts = columns.count_columns(table, settings, taken, notes)
     if not listed and settings.start is settings.end is None:
         different = len(set(table.cells(times.time))) if times else len(table)
@@ -124,6 +132,13 @@ def _long(table: Table, settings: CasesSettings, notes: Notes) -> Records:
     table = table.take(keep)
     point_out_in_cases(table, taken + counts, settings, notes)
     value, slack = _counts(table, counts, settings, notes)
+    if origin is not None and origins.marks_rows(table, origin, settings):
+        other = origins.is_imported(table, origin) != imported
+        value, slack = np.where(other, 0.0, value), np.where(other, 0.0, slack)
+    elif origin is not None:
+        arrived = _counts(table, [origin], settings, notes)
+        origins.say_counts_are_local(table, counts, origin, value, arrived[0], notes)
+        value, slack = arrived if imported else (value, slack)
     if flag is not None:
         value = rows.unless_flagged(table, flag, value, settings, notes)
     name = table.keys[times.time] if times else ""

@@ -25,11 +25,15 @@ Place = Callable[[np.ndarray], str]
 
 
 def read_counts(
-    table: Table, settings: CasesSettings, zero: date | float | None, notes: Notes
+    table: Table,
+    settings: CasesSettings,
+    zero: date | float | None,
+    notes: Notes,
+    imported: bool = False,
 ) -> tuple[Counts, Axis]:
-    """The counts on the table's own axis, and that axis. `zero` is time zero."""
+    """The local or imported counts on the table's own axis, and that axis. `zero` is time zero."""
     _check_settings(settings)
-    records = read_records(table, settings, notes)
+    records = read_records(table, settings, notes, imported)
     if slip := doubts.lone_times(records, settings):
         notes.warn(f"{table.name}: {slip}")
     if settings.layout == "line_list":
@@ -61,7 +65,8 @@ def read_counts(
         what = f"{table.name}, a sum with suppressed counts in it"
         at_most(np.nanmax(high), LARGEST_SUPPRESSED, what, "Replace those counts by estimates.")
         counts = replace(counts, value=np.where(hidden, np.nan, value), low=low, high=high)
-    _check_series(counts, table.name, settings, notes)
+    if not imported:
+        _check_series(counts, table.name, settings, notes)
     return counts, records.axis
 
 

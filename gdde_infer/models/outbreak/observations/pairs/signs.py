@@ -20,7 +20,7 @@ def possible(
         _doubt_roles(table, sl + sr < el + er, notes)
         return np.ones(len(table), dtype=bool)
     instant = (el == er) & (sl == sr) & (sl == el)
-    keep = (sr > el) | (instant & (not model.latent))
+    keep = (sr > el) | (instant & (model.structure == "sir"))
     bad = np.flatnonzero(~keep).tolist()
     if not bad:
         return keep

@@ -10,7 +10,6 @@ from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.twin.chance.counted import counted_cells
 from gdde_infer.models.outbreak.twin.chance.path import (
     Path,
-    cell_tables,
     events,
     kernels,
     people,
@@ -18,7 +17,13 @@ from gdde_infer.models.outbreak.twin.chance.path import (
     trust,
 )
 from gdde_infer.models.outbreak.twin.model import Counts, Model, Parameters
-from gdde_infer.models.outbreak.twin.renewal import Grid, by_period, cell_transmission, convolve
+from gdde_infer.models.outbreak.twin.renewal import (
+    Grid,
+    by_period,
+    cell_tables,
+    cell_transmission,
+    convolve,
+)
 
 SPLITS = 3
 
@@ -38,7 +43,7 @@ def on_finer_cells(
     fine = Grid(grid.step / SPLITS, grid.cells * grid.step, memory)
     tables, cells = cell_tables(model, draws, fine, method), fine.cells
     contacts = cell_transmission(model, draws, fine) * fine.step / model.population
-    kernel = kernels(model, draws, counted_cells(model, periods, fine), tables, contacts)
+    kernel = kernels(model, draws, counted_cells(model, periods, fine), tables, contacts, fine.step)
     shares = _shares(path.expected)
     cases, weighted = (shares * np.repeat(x, SPLITS, axis=1) for x in (path.cases, path.weighted))
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.twin.chance.counted import counted_cells, counts_the_infectious
-from gdde_infer.models.outbreak.twin.chance.path import Odds, Path, cell_tables, events, follow
+from gdde_infer.models.outbreak.twin.chance.path import Odds, Path, events, follow
 from gdde_infer.models.outbreak.twin.model import Counts, Model, Parameters
 from gdde_infer.models.outbreak.twin.noise import random_counts
-from gdde_infer.models.outbreak.twin.renewal import Grid, by_period
+from gdde_infer.models.outbreak.twin.renewal import Grid, by_period, cell_tables
 
 
 class Future(NamedTuple):

@@ -14,7 +14,7 @@ from gdde_infer.models.outbreak.twin.renewal import (
     Grid,
     cell_transmission,
     convolve,
-    half_cell_tables,
+    imported_share,
     resize,
 )
 
@@ -56,19 +56,19 @@ class Kernels(NamedTuple):
     spread: Array
 
 
-def cell_tables(model: Model, draws: Parameters, grid: Grid, method: str) -> dict[str, CellTable]:
-    return {name: t.merged() for name, t in half_cell_tables(model, draws, grid, method).items()}
-
-
 def kernels(
     model: Model,
     draws: Parameters,
     counted: Counted,
     tables: Mapping[str, CellTable],
     contacts: Array,
+    step: float,
 ) -> Kernels:
     draws, cells = with_periods(draws), contacts.shape[1]
-    by_cell, variance = tables["infectious"].cell_survival, draws["tau"] ** 2 / draws["j"]
+    if model.structure == "renewal":  # every case is all but equally infectious
+        by_cell, variance = tables["generation"].probability / step, 1e-4 * infectious_days(draws)
+    else:
+        by_cell, variance = tables["infectious"].cell_survival, draws["tau"] ** 2 / draws["j"]
     if model.presymptomatic:
         early = tables["presymptomatic"]
         memory = early.left.shape[1] + by_cell.shape[1]
@@ -78,7 +78,12 @@ def kernels(
     blurred = between_cells(by_cell)
     infectivity = sharpen(blurred)
     seeds, spread = model.population * draws["eps"][:, None], variance / infectious_days(draws) ** 2
-    none = np.zeros((len(seeds), cells))
+    outside = none = np.zeros((len(seeds), cells))
+    latency = sharpen(tables["latent"].lag_probability) if model.latent else none
+    if model.imports:
+        arrived = model.population * imported_share(model, draws, step, cells)
+        arrived = convolve(arrived, latency, cells) if model.latent else arrived
+        outside = convolve(arrived, infectivity, cells)
     if not model.latent:
         at_once = resize(np.ones_like(seeds), 2)
         # Infections begin with a jump, which the sharpening would take for a steep slope.
@@ -87,9 +92,9 @@ def kernels(
         first = counted.shown[0] + seeds * due[:, None]
         seeded = seeds * by_cell - first * np.cumsum(infectivity - blurred, axis=1)
         seeded = resize(np.maximum(seeded, seeds * by_cell / 2), cells)
-        return Kernels(infectivity, at_once, seeded, none, spread)
+        return Kernels(infectivity, at_once, seeded + outside, none, spread)
     endings = seeds * resize(tables["latent"].probability, cells)
-    return Kernels(infectivity, sharpen(tables["latent"].lag_probability), none, endings, spread)
+    return Kernels(infectivity, latency, outside, endings, spread)
 
 
 def trust(model: Model, draws: Parameters, counted: Counted, expected: Array) -> Array:
@@ -122,7 +127,8 @@ def follow(
     """`chance.stan` explains the scheme."""
     reporting = draws.get("reporting", 1.0)
     contacts = cell_transmission(model, draws, grid) * grid.step / model.population
-    infectivity, latency, seeded, endings, spread = kernels(model, draws, counted, tables, contacts)
+    kernel = kernels(model, draws, counted, tables, contacts, grid.step)
+    infectivity, latency, seeded, endings, spread = kernel
     own_weight, at_once = infectivity[:, 0], latency[:, 0]
     weights, lags = infectivity[:, :0:-1].copy(), latency[:, :0:-1].copy()
     path, infections = np.zeros((len(Path._fields), *contacts.shape)), np.zeros(contacts.shape)

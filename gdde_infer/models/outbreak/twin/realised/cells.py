@@ -73,11 +73,12 @@ def choose_cells(model: Model, draws: Parameters, pairs: Pairs, shortest: float)
         return float(np.max(special.gammainccinv(shape, tail) * mean / shape))
 
     onset = "_O" if model.presymptomatic else "_E"
-    scale = float(np.median(draws["tau"] + draws.get(f"tau{onset}", 0.0) / 2))
+    own = "_G" if model.structure == "renewal" else ""
+    scale = float(np.median(draws[f"tau{own}"] + draws.get(f"tau{onset}", 0.0) / 2))
     wanted = scale / 5 * min(16, 250 / len(pairs)) ** 0.25
     return PairCells(
         step=max(shortest, 1 / math.ceil(1 / wanted)),
         before=days("_P") if model.presymptomatic else 0.0,
-        after=days(""),
+        after=days(own),
         to_onset=days(onset) if model.latent else 0.0,
     )

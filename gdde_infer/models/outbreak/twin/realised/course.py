@@ -9,7 +9,7 @@ from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.twin.chance.path import Path
 from gdde_infer.models.outbreak.twin.model import Counts, Model, Parameters
 from gdde_infer.models.outbreak.twin.realised.layout import Layout
-from gdde_infer.models.outbreak.twin.renewal import Grid, cell_transmission
+from gdde_infer.models.outbreak.twin.renewal import Grid, cell_transmission, imported_share
 
 COURSE = ("pair_infected", "pair_contact")  # the names under which draws carry a course
 
@@ -23,14 +23,25 @@ class Course(NamedTuple):
 
 def course_of(model: Model, draws: Parameters, grid: Grid, epidemic: Array | Path) -> Course:
     """`epidemic` is the infections in each cell, or their path under chance."""
+    if model.smooth and not isinstance(epidemic, Path):
+        nearest = nearest_knot(model, grid, draws["log_ratio"].shape[1])
+        infected = epidemic + imported_share(model, draws, grid.step, grid.cells)
+        return Course(infected, np.exp(draws["log_ratio"][:, nearest]))
     if isinstance(epidemic, Path):
         infections, new = (x / model.population for x in (epidemic.infections, epidemic.infected))
     else:
         infections, new = epidemic, epidemic.copy()
     new[:, 0] += draws["eps"]
+    new += imported_share(model, draws, grid.step, grid.cells)
     at_first = (1 - draws["eps"] - draws.get("immune", 0.0))[:, None]
     susceptible = np.maximum(at_first - np.cumsum(infections, axis=1) + infections / 2, 1e-12)
     return Course(new, cell_transmission(model, draws, grid) * susceptible)
+
+
+def nearest_knot(model: Model, grid: Grid, stretches: int) -> np.ndarray:
+    """For each cell, its place in `log_ratio`, which leaves out the knot at time zero."""
+    knot = np.rint((grid.edges[1:] - grid.step / 2) / model.knot_spacing).astype(int)
+    return np.clip(knot, 1, stretches) - 1
 
 
 def pair_overlap(grid: Grid, step: float, cells: int) -> sparse.csr_array:

@@ -7,7 +7,7 @@ import numpy as np
 from gdde_infer.arrays import Array
 from gdde_infer.limits import blocks
 from gdde_infer.models.outbreak.twin import generation
-from gdde_infer.models.outbreak.twin.model import Pairs, Parameters
+from gdde_infer.models.outbreak.twin.model import Pairs, Parameters, number_of
 from gdde_infer.models.outbreak.twin.noise import as_recorded
 from gdde_infer.models.outbreak.twin.realised.cells import Gathering
 from gdde_infer.models.outbreak.twin.realised.lags import Lags
@@ -25,7 +25,7 @@ class FromOutbreak:
 
     def __call__(self, rng: np.random.Generator, draws: Parameters, pairs: Pairs) -> Array:
         size = len(self.regions.onsets) * len(self.lags.values) + 10 * len(pairs)
-        parts = blocks(len(draws["tau"]), size, most=2_000_000)
+        parts = blocks(number_of(draws), size, most=2_000_000)
         some = ({name: value[part] for name, value in draws.items()} for part in parts)
         return as_recorded(pairs, np.vstack([self._second_onsets(rng, x, pairs) for x in some]))
 

@@ -18,7 +18,7 @@ from gdde_infer.models.outbreak.twin.cells import (
     half_sharpen,
     sharpen,
 )
-from gdde_infer.models.outbreak.twin.model import Parameters, with_periods
+from gdde_infer.models.outbreak.twin.model import Parameters, number_of, with_periods
 from gdde_infer.models.outbreak.twin.realised.exposure import Exposed
 from gdde_infer.models.outbreak.twin.realised.lags import Lags
 from gdde_infer.models.outbreak.twin.realised.layout import Layout, Regions
@@ -42,10 +42,13 @@ def timing(draws: Parameters, lags: Lags) -> Timing:
 
     def by_lag(suffix: str, cells: int, correct: Callable[[Array], Array]) -> Array:
         if f"tau{suffix}" not in draws:
-            return resize(np.ones((len(draws["tau"]), 1)), cells)
+            return resize(np.ones((number_of(draws), 1)), cells)
         return correct(table(suffix, cells).lag_probability + 1e-100)
 
-    after = between_cells(table("", lags.after).cell_survival)
+    if "tau_G" in draws:
+        after = table("_G", lags.after).lag_probability
+    else:
+        after = between_cells(table("", lags.after).cell_survival)
     after = np.pad(half_sharpen(after) if "tau_E" in draws else after, ((0, 0), (lags.lead, 0)))
     before = np.reshape(draws.get("alpha", 0.0), (-1, 1, 1)) * lags.before_onset
     head_start = by_lag("_P", lags.lead + 1, sharpen)
@@ -73,7 +76,7 @@ def seen_in_time(caused: Array, times: Timing, lags: Lags, regions: Regions) -> 
 
 def realised_terms(draws: Parameters, where: Layout) -> Array:
     found = []
-    for block in blocks(len(draws["tau"]), where.size, most=2_000_000):
+    for block in blocks(number_of(draws), where.size, most=2_000_000):
         some = {name: value[block] for name, value in draws.items()}
         times, parts = timing(some, where.lags), []
         if where.regions:

@@ -1,0 +1,1 @@
+"""Rough fits to the counts, made before Stan runs."""
