@@ -8,6 +8,7 @@ _HOMES = {
     "delays": ["GammaDelay", "rightmost_root"],
     "engines.templates": ["copy_templates"],
     "errors": ["GddeError", "InputError", "SolverError"],
+    "many.backtest.refits": ["backtest"],
     "many.batches": ["batch"],
     "many.calibration": ["calibrate"],
     "many.comparison": ["compare"],

@@ -177,6 +177,30 @@ def batch(
     _conclude(result, strict, f"See {out / 'index.html'}.")
 
 
+@app.command()
+def backtest(
+    file: File,
+    out: Out,
+    at: Annotated[
+        list[str] | None, typer.Option(metavar="DATE", help="The last day to fit; may be repeated.")
+    ] = None,
+    every: Annotated[float, typer.Option(metavar="DAYS", help="Between refits, without --at.")] = 7,
+    most: Annotated[int, typer.Option(help="Refits of each group, without --at.")] = 10,
+    by: Annotated[str | None, typer.Option(metavar="COLUMN", help="Names groups.")] = None,
+    set: Set = None,
+    reports: Annotated[bool, typer.Option(help="Write each refit's report.")] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+    strict: Strict = False,
+) -> None:
+    """Refit at past dates, and score the forecasts. Run it again to resume."""
+    shared = {"workers": workers, "scheduler": scheduler, "force": force, "reports": reports}
+    dates = {"at": at or (), "every": every, "most": most}
+    result = gdde.backtest(file, out=out, by=by, set=set or (), **dates, **shared)
+    _conclude(result, strict, f"See {out / 'backtest.html'}.")
+
+
 def _conclude(result: Any, strict: bool, ending: str = "") -> None:
     print(result)
     tell([ending], bool(ending))

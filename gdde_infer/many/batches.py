@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -29,6 +29,7 @@ from gdde_infer.sampling.findings import Finding
 from gdde_infer.sampling.summary import COLUMNS
 from gdde_infer.settings.analysis_file import Overrides, Source, read_document
 
+Key = TypeVar("Key")
 INDEX = page_folder(".gdde-batch", "index.html", ["summary.csv"], ["estimates"])
 
 
@@ -52,16 +53,35 @@ def batch(
     **tables: Any,
 ) -> Batch:
     """Fit each value of the column `by` apart. Groups already fitted in `out` are kept."""
-    document, out, pack = read_document(analysis, set), Path(out), Packer(progress)
+    document, out = read_document(analysis, set), Path(out)
     kind = kind_for(document)
     groups = kind.split(document, tables, by)
     with INDEX.whole(out, force):
         pass  # an earlier index goes, as it is about to describe runs that are gone
     folders = {group: out / "groups" / folder_name(group) for group in groups}
-    errors: dict[str, str] = {}
+    errors = fit_each(groups, folders, reports, workers, scheduler, force, progress)
+    names = kind.RunView.names
+    result = _collect(folders, errors, names.headlines)
+    title = document.values.get("model", {}).get("title") or f"Fits by {by}"
+    with INDEX.whole(out, force=True) as folder:
+        write_index(result, folder, str(title), names, out)
+    return result
 
-    def tasks() -> Iterator[tuple[str, tuple[Job, bool]]]:
-        for group, one in tracked(groups.items(), len(groups), "Groups started", progress):
+
+def fit_each(
+    groups: Mapping[Key, Any],
+    folders: Mapping[Key, Path],
+    reports: bool,
+    workers: int | None,
+    scheduler: str | None,
+    force: bool,
+    progress: bool,
+) -> dict[Key, str]:
+    """Saves each analysis's run in its folder, unless it is there already. Gives the errors."""
+    errors, pack = dict[Key, str](), Packer(progress)
+
+    def tasks() -> Iterator[tuple[Key, tuple[Job, bool]]]:
+        for group, one in tracked(groups.items(), len(groups), "Fits started", progress):
             try:
                 if isinstance(one, GddeError):
                     raise one
@@ -81,12 +101,7 @@ def batch(
                 _unpack(files, folders[group])
             except InputError as error:
                 errors[group] = str(error)
-    names = kind.RunView.names
-    result = _collect(folders, errors, names.headlines)
-    title = document.values.get("model", {}).get("title") or f"Fits by {by}"
-    with INDEX.whole(out, force=True) as folder:
-        write_index(result, folder, str(title), names, out)
-    return result
+    return errors
 
 
 def _fit_group(task: tuple[Job, bool]) -> list[dict[str, bytes]]:

@@ -39,6 +39,14 @@ class Batch(Outcome):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Outcome):
+    """`table` has mean scores, `scores` a row for each forecast count, and `fits` for each fit."""
+
+    scores: pd.DataFrame
+    fits: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Calibration(Outcome):
     """`table` has a row for each quantity, and `replicates` one for each fit, failed or not."""
 

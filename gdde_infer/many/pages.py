@@ -19,7 +19,7 @@ from gdde_infer.runs.folders import Folder
 from gdde_infer.runs.manifests import is_plain_file, page_files, written_together
 from gdde_infer.tables.cells import spreadsheet_safe
 
-_TEMPLATES = Path(__file__).with_name("templates")
+TEMPLATES = Path(__file__).with_name("templates")
 
 
 def page_folder(manifest: str, page: str, tables: list[str], figures: list[str]) -> Folder:
@@ -36,39 +36,39 @@ def page_folder(manifest: str, page: str, tables: list[str], figures: list[str])
 def write_calibration(calibration: Calibration, folder: Path) -> None:
     table, fits = calibration.table, calibration.replicates
     for name, content in (("calibration", table), ("replicates", fits)):
-        _write_table(content, folder / f"{name}.csv")
+        write_table(content, folder / f"{name}.csv")
     analysis, ranked = calibration.analysis, int((fits["status"] != "error").sum())
     trouble = fits[fits["status"] != "converged"].iloc[:MOST_ROWS]
     page = render(
-        _TEMPLATES / "calibration.html.j2",
+        TEMPLATES / "calibration.html.j2",
         title=f"Calibration: {analysis.settings.model.title or analysis.kind}",
         result=calibration,
         level=LEVEL,
         ranked=ranked,
         usual=[usual_coverage(max(ranked, 1), nominal) for nominal in (0.5, 0.95)],
-        picture=_saved(figures.rank_ecdfs(calibration) if len(table) else None, folder, "ranks"),
+        picture=saved(figures.rank_ecdfs(calibration) if len(table) else None, folder, "ranks"),
         trouble=trouble.astype(object).where(trouble.notna(), "").to_dict("records"),
     )
     (folder / "calibration.html").write_text(page, "utf-8")
 
 
 def write_comparison(comparison: Comparison, folder: Path) -> None:
-    _write_table(comparison.table, folder / "comparison.csv")
+    write_table(comparison.table, folder / "comparison.csv")
     page = render(
-        _TEMPLATES / "comparison.html.j2",
+        TEMPLATES / "comparison.html.j2",
         title="Comparison of models",
         result=comparison,
         names=view_of(next(iter(comparison.runs.values()))).names,
         high_k=HIGH_K,
         most=figures.MOST_RUNS,
-        scores=_saved(figures.score_differences(comparison), folder, "scores"),
-        posteriors=_saved(figures.overlaid_posteriors(comparison), folder, "posteriors"),
+        scores=saved(figures.score_differences(comparison), folder, "scores"),
+        posteriors=saved(figures.overlaid_posteriors(comparison), folder, "posteriors"),
     )
     (folder / "comparison.html").write_text(page, "utf-8")
 
 
 def write_index(batch: Batch, folder: Path, title: str, names: Names, home: Path) -> None:
-    _write_table(batch.summary, folder / "summary.csv")
+    write_table(batch.summary, folder / "summary.csv")
     columns = [name for name in batch.table if name not in ("group", "verdict", "folder")]
     shown = batch.summary[batch.summary["parameter"].isin(columns)]
     cells = {}
@@ -85,22 +85,22 @@ def write_index(batch: Batch, folder: Path, title: str, names: Names, home: Path
         )
         rows.append([name, badge, *(cells.get((row.group, p), "") for p in columns)])
     page = render(
-        _TEMPLATES / "batch.html.j2",
+        TEMPLATES / "batch.html.j2",
         title=title,
         result=batch,
         header=["Group", "Verdict", *columns],
         rows=rows,
         most=figures.MOST_GROUPS,
-        picture=_saved(figures.estimates_by_group(batch, names), folder, "estimates"),
+        picture=saved(figures.estimates_by_group(batch, names), folder, "estimates"),
     )
     (folder / "index.html").write_text(page, "utf-8")
 
 
-def _saved(figure: Figure | None, folder: Path, name: str) -> Picture | None:
+def saved(figure: Figure | None, folder: Path, name: str) -> Picture | None:
     return None if figure is None else save_figure(figure, folder / "figures", name)
 
 
-def _write_table(table: pd.DataFrame, path: Path) -> None:
+def write_table(table: pd.DataFrame, path: Path) -> None:
     """No cell of it can become a formula."""
     safe = table.map(lambda cell: spreadsheet_safe(cell) if isinstance(cell, str) else cell)
     safe.to_csv(path, index=False, lineterminator="\n")
