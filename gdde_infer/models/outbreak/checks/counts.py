@@ -45,8 +45,12 @@ def count_conflicts(
         )
     wide = [*_overdispersion(analysis, y, mean, again, phi)]
     yield from wide
-    yield from _misses(analysis, real, simulated, y, mean, phi)
+    yield from _curve(analysis, real, simulated)
+    if phi is not None and not weekly:
+        yield from _dispersion(analysis, real, simulated, mean, phi)
     yield from _outliers(analysis, y, mean, again, phi, far_only=bool(wide))
+    if wide:  # any fall would look significant
+        return
     ratios = np.log((y + 0.5) / (mean.mean(axis=0) + 0.5))
     size = np.inf if phi is None else float(np.median(phi))
     by_weekday = np.exp(weekly * ratios @ days @ days.T)
@@ -74,6 +78,15 @@ def _persistence(residuals: Array) -> Array:
     )
 
 
+def _shift(residuals: Array) -> Array:
+    """The share of their scatter about a line that the best single step explains."""
+    line = np.linalg.qr(np.vander(np.arange(residuals.shape[1]), 2))[0]
+    rest = residuals - residuals @ line @ line.T
+    lengths = np.arange(1, len(line) + 1) - np.sum(np.cumsum(line, axis=0) ** 2, axis=1)
+    gains = np.cumsum(rest, axis=1)[:, 2:-3] ** 2 / lengths[2:-3]
+    return gains.max(axis=1) / (np.sum(rest**2, axis=1) + 1e-300)
+
+
 def _weekdays(analysis: Analysis) -> Array:
     """Orthonormal columns that span the contrasts between weekdays, if the model has none."""
     assert analysis.counts is not None
@@ -91,9 +104,8 @@ def _other_course(analysis: Analysis) -> str:
         delay = "a shorter reporting delay, " * model.reporting_delay
         return f"{delay}a change in reporting, or counts that were averaged or shared out over days"
     changing = "transmission.smooth, transmission.steps or transmission.random_walk"
-    return changing + '; or model.start = "under_way", if cases came before the first row' * (
-        not model.under_way
-    )
+    past = '; or model.start = "under_way", if cases came before the first row'
+    return changing if model.under_way else changing + past
 
 
 def _overdispersion(
@@ -115,19 +127,21 @@ def _overdispersion(
         )
 
 
-def _misses(
-    analysis: Analysis, real: Array, simulated: Array, y: Array, mean: Array, phi: Array | None
-) -> Iterator[Finding]:
-    remedy = f"Look at the fitted counts, and consider {_other_course(analysis)}."
-    if len(y) >= 10 and _is_rare(_persistence(real), _persistence(simulated)):
+def _curve(analysis: Analysis, real: Array, simulated: Array) -> Iterator[Finding]:
+    if real.shape[1] >= 10 and any(_is_rare(f(real), f(simulated)) for f in (_persistence, _shift)):
         yield Finding(
             "warning",
             "curve",
             "The counts stay above or below the fitted curve for longer than chance allows, so "
             "the model misses part of the epidemic's shape.",
-            remedy,
+            f"Look at the fitted counts, and consider {_other_course(analysis)}.",
         )
-    if phi is None or len(y) < 4 or np.median(mean / phi) < 1:
+
+
+def _dispersion(
+    analysis: Analysis, real: Array, simulated: Array, mean: Array, phi: Array
+) -> Iterator[Finding]:
+    if real.shape[1] < 4 or np.median(mean / phi) < 1:
         return
     # Second differences take out a slow misfit, and leave the noise that the counts really have.
     ours, theirs = (np.sum(np.diff(x, 2, axis=1) ** 2, axis=1) for x in (real, simulated))
@@ -137,7 +151,7 @@ def _misses(
             "dispersion",
             f"With phi at {np.median(phi):.2g}, the fitted noise is {min(ratio**0.5, 999):.3g} "
             "times that between neighbouring counts. It stands in for a curve that misses them.",
-            remedy,
+            f"Look at the fitted counts, and consider {_other_course(analysis)}.",
         )
 
 

@@ -13,7 +13,7 @@ from gdde_infer.sampling.priors import RARE
 
 EARLIER = 28  # counts from which the last are foretold
 LONGEST = 7  # days, or two periods, that may be incomplete
-DRIFT = 0.1  # the SD of the change in log R that a week may bring
+DRIFT = 0.15  # the SD of the change in log R that a week may bring
 SHORT = 0.75  # of what was foretold; a smaller shortfall does little harm
 
 

@@ -29,7 +29,7 @@ _OURS = re.compile(r"R0|beta|eps|reporting|immune|phi|(tau|j)(_E|_R)?|step_\d+|(
 _BY_PAIR = {"kinds", "kind_of", "n_pairs", "pair_weights", "pairs_of_kind", "log_lik_intervals"}
 _BY_PAIR |= {"realised_uses", "realised_weight", "realised_term", "realised_first"}
 # Of the templates that the Python model is tested against. Any others were edited in place.
-TWIN_CHECKSUM = "ca446c2c9100432f"
+TWIN_CHECKSUM = "1a9c75f06667fc1e"
 _METHODS = {
     "exact": "gamma-distributed delays",
     "smoothed": "smoothed chains of stages for its gamma delays",

@@ -28,7 +28,7 @@ _HEDGES = {
     "weakly_identified": "The data say little about {}, so the prior matters here.",
 }
 # Counts show the growth rate, which gives R only with the length of a generation.
-_LENGTHS = ["tau", "tau_E", "tau_O", "tau_G"]
+_LENGTHS = ["tau", "tau_E", "tau_O"]
 _BEHIND_R = ["R0", "beta", *_LENGTHS]
 _PERIODS = {
     "latent": ("Latent period", "latent_period"),
@@ -104,7 +104,8 @@ def _now(run: SavedRun, analysis: Analysis) -> Sentences:
     text = f"On {moment(analysis.clock, end - 1e-4)}, R(t) is {_value(run, 'R_latest')}; it is "
     yield "R now", f"{text}above 1 with probability {above}.", rests_on
     if "growth_rate_latest" in run.summary.index:  # older runs have none
-        yield "Doubling time", _growth(run, "growth_rate_latest", "at that R"), rests_on
+        when = "at that R" + ", but for imports" * bool(analysis.model.imports)
+        yield "Doubling time", _growth(run, "growth_rate_latest", when), rests_on
     if analysis.counts.start[0] + 1 <= (first := extrapolated_from(analysis)) < end:
         day = run.posterior["R_t"].sel(day=first - 0.5, method="nearest")
         text = _interval([*day.quantile([0.025, 0.5, 0.975]).to_numpy()], number)
@@ -141,7 +142,7 @@ def _growth(run: SavedRun, row: str, when: str) -> str:
         growing = _chance(np.mean(chains_of(run, row) > 0))
         return (
             f"It is unclear whether infections grow or shrink {when}: the {rate}, and is "
-            f"positive with probability {growing}. They would take at least "
+            f"positive with probability {growing}. Within that range they take at least "
             f"{number(math.log(2) / max(high, 1e-9))} days to double, or "
             f"{number(math.log(2) / max(-low, 1e-9))} to halve."
         )

@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import linalg, ndimage, special
 
 from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.analysis import Analysis
@@ -18,6 +18,8 @@ from gdde_infer.models.outbreak.program.guides.rough import rough_grid, rough_si
 from gdde_infer.models.outbreak.program.guides.typical import typical_values
 from gdde_infer.models.outbreak.program.guides.wander import Wander, likeliest
 from gdde_infer.models.outbreak.program.resolution import course_horizon
+from gdde_infer.models.outbreak.twin.censoring import range_rule
+from gdde_infer.models.outbreak.twin.model import Counts
 from gdde_infer.models.outbreak.twin.renewal import (
     Grid,
     cell_tables,
@@ -80,6 +82,19 @@ class SmoothGuide:
         return log_ratio - luck - self.chance * ((shocks / variances) @ axes.T)
 
 
+def _likely_counts(counts: Counts, expected: Array, phi: float) -> tuple[Array, Array]:
+    """The mean and variance of each count, given the range that it is known to lie in."""
+    (low, high), mean, variance = counts.bounds, counts.value.copy(), np.zeros(len(counts))
+    phi = min(phi, 1e8)
+    for k in np.flatnonzero(counts.censored):
+        y, weights = range_rule(low[k], high[k])
+        terms = special.gammaln(y + phi) - special.gammaln(y + 1)
+        chances = special.softmax(weights + terms + y * np.log(expected[k] / (expected[k] + phi)))
+        mean[k] = chances @ y
+        variance[k] = chances @ (y - mean[k]) ** 2
+    return mean, variance
+
+
 @lru_cache(maxsize=1)
 def smooth_guide(analysis: Analysis) -> SmoothGuide:
     model, typical = analysis.model, typical_values(analysis)
@@ -121,10 +136,13 @@ def smooth_guide(analysis: Analysis) -> SmoothGuide:
         expected = by_knot.sum(axis=1)  # the splines add up to 1
         by_knot /= expected[:, None]
         expected *= weekday_factors(model, counts, observed, expected)
-        weight = expected / (
-            1 + expected / rough_size(model, analysis.priors, observed, expected, used)
-        )
-        information = by_knot.T @ (weight[:, None] * by_knot)
+        phi = rough_size(model, analysis.priors, observed, expected, used)
+        observed, hidden = _likely_counts(counts, expected, phi)
+        weight = expected / (1 + expected / phi)
+        shown = np.maximum(
+            1 - hidden / expected / (1 + expected / phi), 0
+        )  # of the information, by Louis's rule
+        information = by_knot.T @ ((shown * weight)[:, None] * by_knot)
         score = by_knot.T @ (weight * (observed / expected - 1))
 
         causes = pressure((infections + imported)[None], lags)[0]

@@ -14,6 +14,7 @@ from gdde_infer.arrays import Array
 LEVEL_SD = 0.7
 RETURN = 40.0  # generations, over which the curve returns to its level
 BENDS = (1.5, 3.0, 6.0, 12.0)  # generations for which it may keep its direction
+SPREAD = 0.8  # the largest SD of the curve about its level, which keeps R(t) within reason
 JUMP_SD = 0.6
 JUMP_RATE = 1 / 300  # in a generation
 
@@ -26,9 +27,12 @@ class Wander(NamedTuple):
     size: float  # the likeliest `smooth_sd`
 
 
-def curve_covariance(knots: int, spacing: float, interval: float, bend: float) -> Array:
+def curve_covariance(
+    knots: int, spacing: float, interval: float, bend: float, back: float = RETURN
+) -> Array:
     """Of white noise passed through exponential filters: a slow one, and two that round it off."""
-    times = interval * np.array([RETURN, bend, bend / 2])
+    bend = min(bend, 0.75 * back)
+    times = interval * np.array([back, bend, bend / 2])
     # By partial fractions of the spectrum, which is the product of 1 / (1 + (omega time)^2).
     weights = times**3 / np.prod(np.subtract.outer(times**2, times**2) + np.eye(3), axis=1)
     lagged = np.exp(-np.append(7, spacing * np.arange(knots))[:, None] / times) @ weights
@@ -67,6 +71,14 @@ def likeliest(
     variances += doubt * special.expit(log_odds)
     chances = special.softmax(heights)
     curve, size = np.tensordot(chances.sum(axis=1), curves, 1), chances.sum(axis=0) @ np.log(sizes)
+    # A curve that changes quickly must return quickly too, or a forecast could have an R of 100.
+    back = RETURN
+    while np.exp(2 * size) * curve[0, 0] > SPREAD**2 and back > 1:
+        back *= 0.7
+        curves = [curve_covariance(knots, spacing, interval, bend, back) for bend in BENDS]
+        curve = np.tensordot(chances.sum(axis=1), curves, 1)
+        heights = _scores(seen, steps, known, through @ curve @ through.T, sizes)[0]
+        size = special.softmax(heights) @ np.log(sizes)
     return Wander(curve, (after * variances) @ after.T, float(np.exp(size)))
 
 
