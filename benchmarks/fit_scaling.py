@@ -14,6 +14,7 @@ import pandas as pd
 import psutil
 
 from benchmarks.fit_speed import ROOT, example
+from gdde_infer import Analysis
 from gdde_infer.engines.choice import load_model
 from gdde_infer.engines.interface import Program, Sampling, Values
 from gdde_infer.models.fitting import problem_of, search
@@ -38,16 +39,20 @@ def scaling_table(engines: list[str]) -> pd.DataFrame:
     for engine in engines:
         for name, design in DESIGNS.items():
             analysis = example(engine, {"model.method": "exact"}, design)
-            problem = problem_of(analysis)
-            model = load_model(engine, problem.program, problem.data())
-            mode = search(problem, model, np.random.default_rng(1))[1][0].peak.values
-            with multiprocessing.get_context("spawn").Pool(1) as fresh:
-                cost = fresh.apply(_cost, (engine, problem.program, problem.data(), mode))
-            rows.append((engine, name, *cost))
+            rows.append((engine, name, *gradient_cost(engine, analysis)))
     table = pd.DataFrame(rows, columns=["engine", "design", "microseconds", "megabytes"])
     for column, label in (("microseconds", "time_ratio"), ("megabytes", "memory_ratio")):
         table[label] = (table[column] / table[column].shift()).where(table.index % 2 == 1)
     return table
+
+
+def gradient_cost(engine: str, analysis: Analysis) -> tuple[float, float]:
+    """Microseconds and megabytes, at the mode."""
+    problem = problem_of(analysis)
+    model = load_model(engine, problem.program, problem.data())
+    mode = search(problem, model, np.random.default_rng(1))[1][0].peak.values
+    with multiprocessing.get_context("spawn").Pool(1) as fresh:
+        return fresh.apply(_cost, (engine, problem.program, problem.data(), mode))
 
 
 def _cost(engine: str, program: Program, data: Values, mode: Values) -> tuple[float, float]:

@@ -8,7 +8,9 @@ import pandas as pd
 
 from gdde_infer import Analysis, load_analysis, simulate
 from gdde_infer.engines.choice import load_model
+from gdde_infer.engines.cmdstan.installation import find_cmdstan
 from gdde_infer.engines.interface import Program, Sampling, StanModel
+from gdde_infer.errors import EngineError
 from gdde_infer.many.executor import Failure, run_tasks
 from gdde_infer.models.fitting import fit_problem, problem_of
 from gdde_infer.sampling.diagnostics import convergence
@@ -19,6 +21,15 @@ TRUTH = {"beta": 0.5, "tau": 5.0, "j": 4.0, "eps": 1e-3}
 DATA_SETS = ("reference", "seed 1", "seed 2")
 METHODS = ("exact", "smoothed", "fixed")
 SEEDS = range(1, 6)
+
+
+def engines_found() -> list[str]:
+    try:
+        find_cmdstan()
+    except EngineError:
+        print("No CmdStan was found, so only the embedded engine is measured.")
+        return ["embedded"]
+    return ["cmdstan", "embedded"]
 
 
 def example(engine: str, changes: dict[str, object], design: dict[str, object] | None) -> Analysis:

@@ -4,14 +4,11 @@ import argparse
 import sys
 from pathlib import Path
 
-from gdde_infer.engines.cmdstan.installation import find_cmdstan
-from gdde_infer.errors import EngineError
-
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
 from benchmarks.fit_people import people_table
 from benchmarks.fit_scaling import command_table, scaling_table
-from benchmarks.fit_speed import speed_table
+from benchmarks.fit_speed import engines_found, speed_table
 
 PARTS = {
     "scaling": scaling_table,
@@ -25,12 +22,7 @@ if __name__ == "__main__":
     parser.add_argument("--part", choices=PARTS, action="append", help="by default, all")
     parser.add_argument("--out", type=Path, default=Path("out/bench"))
     options = parser.parse_args()
-    try:
-        find_cmdstan()
-        engines = ["cmdstan", "embedded"]
-    except EngineError:
-        print("No CmdStan was found, so only the embedded engine is measured.")
-        engines = ["embedded"]
+    engines = engines_found()
     options.out.mkdir(parents=True, exist_ok=True)
     for part in options.part or PARTS:
         table = PARTS[part](engines)

@@ -10,6 +10,7 @@ import pandas as pd
 import psutil
 import pytest
 from matplotlib.text import Text
+from scipy import stats
 
 from gdde_infer import load_analysis
 from gdde_infer.engines.choice import load_model
@@ -28,6 +29,7 @@ from gdde_infer.settings.analysis_file import read_document
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "tests" / "reference"
 PAPER_SIR = REFERENCE / "paper_sir" / "analysis.toml"
+SURVEILLANCE = REFERENCE / "surveillance" / "analysis.toml"
 OUTBREAKS = ROOT.parent / "shared" / "outbreaks"
 EPIDEMICS = json.loads((REFERENCE / "epidemics.json").read_text())
 
@@ -70,6 +72,16 @@ def design(truth, days=40, priors=None, pairs=None, period=1, **sections):
     assert plan.priors, plan.notes
     counts = Counts(plan.counts.start, plan.counts.end, np.full(len(plan.counts), 3.0))
     return replace(plan, counts=counts, pairs=pairs)
+
+
+def daily(counts, **columns):
+    return pd.DataFrame({"day": np.arange(len(counts)) + 1, "cases": counts, **columns})
+
+
+def by_day(mean, sd, days=40):
+    """A gamma delay as a table, rounded to the nearest day."""
+    law = stats.gamma((mean / sd) ** 2, scale=sd**2 / mean)
+    return pd.DataFrame({"day": range(days), "p": np.diff(law.cdf(np.arange(days + 1) - 0.5))})
 
 
 def one_draw(values):

@@ -1,6 +1,7 @@
 """What holds on both engines. The toy posterior is mu ~ N(1.5, 0.5), log s ~ N(0, 0.5)."""
 
 import io
+import re
 import signal
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import psutil
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from gdde_infer.engines import progress
 from gdde_infer.engines.choice import load_model
 from gdde_infer.engines.interface import CHAIN_BYTES, MOST_CHAIN_BYTES, Program, Sampling
 from gdde_infer.errors import EngineError, InputError
@@ -113,6 +115,19 @@ def test_a_bar_for_each_chain_on_a_terminal_and_none_elsewhere(model, monkeypatc
     monkeypatch.setenv("TERM", "xterm")
     assert_array_equal(model.sample(BRIEF, "[b]chain").variables["mu"], quiet.variables["mu"])
     assert all(text in terminal.getvalue() for text in ("[b]chain 1", "100/100", "[b]chain 3"))
+    assert capfd.readouterr() == ("", "")
+
+
+def test_long_work_shows_its_progress_in_a_log(model, monkeypatch, capfd):
+    quiet = model.sample(BRIEF, "Chain")
+    monkeypatch.setattr(progress, "FIRST_LINE", 0.0)
+    assert_array_equal(model.sample(BRIEF, "Chain").variables["mu"], quiet.variables["mu"])
+    out, err = capfd.readouterr()
+    assert not out and re.fullmatch(r"(Chain \d at \d+%(, \d at \d+%)*, after \d+ s\.\n)+", err)
+    assert list(progress.tracked("a", 1, "Fits", True)) == ["a"]
+    assert capfd.readouterr().err == "Fits: 1 of 1, after 0 s.\n"
+    model.sample(BRIEF)
+    assert list(progress.tracked("a", 1, "Fits", False)) == ["a"]
     assert capfd.readouterr() == ("", "")
 
 

@@ -3,6 +3,7 @@
 import shutil
 
 import numpy as np
+import pandas as pd
 
 from gdde_infer import load_run, write_report
 from gdde_infer.models.outbreak.twin.likelihood import interval_log_lik
@@ -50,3 +51,14 @@ def test_a_run_with_chance_and_pairs_from_the_outbreak_opens_and_reports(tmp_pat
         values = data[group]["serial_intervals"].to_numpy()
         assert values.shape == (2, 25, 20) and np.isfinite(values).all()
     assert "presymptomatic" in write_report(folder).read_text(encoding="utf-8")
+
+
+def test_a_run_with_a_smooth_r_opens_and_reports(tmp_path):
+    """It has imports, late reports, a tabulated delay and a forecast."""
+    folder = shutil.copytree(FORMAT_1.with_name("surveillance"), tmp_path / "old")
+    run = load_run(folder)
+    assert run.analysis.to_dict() == run.record["analysis"] and run.analysis.model.report_table
+    assert run.tables.keys() == {"rt.csv", "nowcast.csv", "forecast_hubverse.csv"}
+    for name, table in run.tables.items():
+        pd.testing.assert_frame_equal(table, pd.read_csv(folder / name), check_dtype=False)
+    assert "figure-nowcast" in write_report(folder).read_text(encoding="utf-8")

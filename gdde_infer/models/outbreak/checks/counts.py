@@ -48,7 +48,7 @@ def count_conflicts(
     yield from _curve(analysis, real, simulated)
     if phi is not None and not weekly:
         yield from _dispersion(analysis, real, simulated, mean, phi)
-    yield from _outliers(analysis, y, mean, again, phi, far_only=bool(wide))
+    yield from _outliers(analysis, y, mean, again, phi, far_only=bool(wide) and phi is None)
     if wide:  # any fall would look significant
         return
     ratios = np.log((y + 0.5) / (mean.mean(axis=0) + 0.5))

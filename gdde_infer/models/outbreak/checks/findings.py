@@ -46,6 +46,14 @@ def outbreak_findings(
         symptoms = _SYMPTOMS + _SYMPTOMS_IN_PAIRS + _SYMPTOMS_IN_PRIORS
         found = [empty, *(f for f in found if f.check not in symptoms)]
     yield from (replace(f, remedy=in_own_keys(f.remedy, analysis.settings)) for f in found)
+    if analysis.model.imports and not (analysis.model.smooth or analysis.model.stochastic):
+        yield Finding(
+            "note",
+            "no_chance",
+            "The chains of infection from imported cases are taken to be free of chance. Where "
+            "cases are few, that can halve the width of the interval of R.",
+            "Set model.stochastic = true, or transmission.smooth = true.",
+        )
     peaks = draws.get("peak_time")
     if grid and peaks is not None and (rising := np.mean(peaks >= grid.horizon)) > 0.025:
         problem = (

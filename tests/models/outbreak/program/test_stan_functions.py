@@ -18,6 +18,7 @@ from gdde_infer.models.outbreak.twin.cells import (
     sharpen,
 )
 from gdde_infer.models.outbreak.twin.renewal import convolve, renewal
+from gdde_infer.models.outbreak.twin.spline import on_cells
 from gdde_infer.models.outbreak.twin.windows import gauss_rule
 from tests.support import assert_close, central_differences, outputs
 
@@ -186,6 +187,23 @@ def test_renewal():
 
     parts = "vector[4] k = p[1:4]; vector[7] b = p[5:11];"
     compare("log(renewal(k, b, 0.5, p[12] / 50, p[13]))", twin, TABLE, 7, parts)
+
+
+def test_driven_renewal():
+    def twin(p):
+        arrivals = np.array([[0.02 * p[11], 0, 0, 0, 0, 0, 0]])
+        return np.log(renewal(0.5 * p[None, :4], p[None, 4:11], np.zeros(1), p[12:13], arrivals)[0])
+
+    parts = "vector[4] k = p[1:4]; vector[7] b = p[5:11]; vector[4] lags = between_cells(k);"
+    parts += "vector[7] outside = 0.02 * p[12] * resize(lags, 7);"
+    compare("log(driven_renewal(k, b, 0.5, outside, p[13]))", twin, TABLE, 7, parts)
+
+
+def test_spline_on_cells():
+    def twin(p):
+        return on_cells(p[None], np.hstack([DATA["rule"], DATA["rule"] ** 2]), 29)[0]
+
+    compare("spline_on_cells(p, append_col(rule, square(rule)), 29)", twin, TABLE[:5], 29)
 
 
 @pytest.mark.parametrize("j", [0.3, 1, 4.3, 40])
