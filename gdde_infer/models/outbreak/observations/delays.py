@@ -26,6 +26,12 @@ def read_delay(table: Table, settings: DelaySettings, notes: Notes) -> tuple[flo
         far = np.flatnonzero(days > DELAY_DAYS).tolist()
         raise table.error(f"a delay can be {DELAY_DAYS} days at most. Remove these rows.", far)
     total, tallies = values.sum(), not np.any(values % 1)
+    named = settings.probability_column or table.keys[column] in vocabulary.PROBABILITY
+    if tallies and total > 1 and day is None and not named:
+        raise table.error(
+            f"{table.names([column])} holds whole numbers, and may be the days themselves. Give a "
+            "column called day, and one of probabilities or of numbers of cases."
+        )
     if not (abs(total - 1) <= 0.05 or abs(total - 100) <= 5 or (tallies and total > 0)):
         raise table.error(
             f"{table.names([column])} adds up to {total:.4g}. Give each day's own probability, so "

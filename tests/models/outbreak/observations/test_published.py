@@ -52,6 +52,8 @@ def test_a_table_of_probabilities(tmp_path, said, text):
         ("day,p\n1,0.5\n1,0.5\n", "more than once"),
         ("day,p\n1,0.5\n400,0.5\n", "366 days at most"),
         ("day,a,b\n1,0.5,0.4\n2,0.5,0.6\n", "probability_column"),
+        ("day,p\n0,\n1,\n2,\n", "may be the days"),
+        ("delay\n3\n5\n4\n5\n", "may be the days"),
         ("day,p\n0,0.8\n1,0.2\n", "day 0"),
     ],
 )

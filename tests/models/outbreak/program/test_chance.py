@@ -30,7 +30,7 @@ from tests.models.outbreak.program.test_generated_model import (
     solved,
 )
 from tests.models.outbreak.program.test_realised import CASES, gathered
-from tests.support import assert_close, one_draw, outputs, target_at
+from tests.support import assert_close, embedded, one_draw, outputs, target_at
 
 pytestmark = pytest.mark.usefixtures("compiled_only")
 
@@ -83,7 +83,9 @@ def assert_matches_twin(analysis, truth):
     assert_close(found["expected"], expected, rtol=1e-3, atol=1e-6)
     # The priors are those of the program without chance, which has its own tests.
     model = replace(analysis.model, stochastic=False)
-    plain = target_at(replace(analysis, model=model), truth)[0].local
+    steady = target_at(replace(analysis, model=model), truth)[0]
+    axes = {name: x for name, x in target.data().items() if name.startswith("walk_")}
+    plain = embedded(steady.program, **steady.data() | axes)
 
     def known(x):
         point = {n: v for n, v in target.local.constrain(x).items() if n != "chance_raw"}

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from gdde_infer.engines.choice import load_model
+from gdde_infer.models.outbreak.program.data import WEEKDAY_CONTRASTS
 from gdde_infer.models.outbreak.program.source import generate
 from gdde_infer.models.outbreak.results.estimates import parameters
 from gdde_infer.models.outbreak.twin.likelihood import count_log_lik, interval_log_lik
@@ -142,18 +143,17 @@ def python_log_density(target, q):
     """Priors, likelihood and a numerical Jacobian, none of them from the Stan code."""
     analysis, names = target.analysis, [c.name for c in target.source.coordinates]
 
-    # The weekday coordinates come last, and are standard normal by definition.
     size = len(names) + len(analysis.model.walk)
 
     def natural(x):
-        values = outputs(target.local, np.append(x, q[size:]))
-        return np.append([values[name] for name in names], values.get("walk", []))
+        values = outputs(target.local, x)
+        days = np.log(values["weekday"]) @ WEEKDAY_CONTRASTS if "weekday" in values else []
+        return np.concatenate([[values[name] for name in names], values.get("walk", []), days])
 
-    at = natural(q[:size])
-    jacobian = central_differences(natural, q[:size], 1e-4)
-    total = np.linalg.slogdet(jacobian)[1] - np.sum(q[size:] ** 2) / 2
-    if analysis.model.walk:
-        total += stats.norm.logpdf(at[len(names) :], 0, at[names.index("walk_sd")]).sum()
+    at = natural(q)
+    total = np.linalg.slogdet(central_differences(natural, q, 1e-4))[1]
+    for scale, normal in (("walk_sd", at[len(names) : size]), ("weekday_sd", at[size:])):
+        total += stats.norm.logpdf(normal, 0, at[names.index(scale)]).sum() if len(normal) else 0
     for name, x in zip(names, at, strict=False):
         prior = analysis.priors[name]
         total += np.log(np.diff(prior.cdf([x * (1 - 1e-4), x * (1 + 1e-4)]))[0] / x)
