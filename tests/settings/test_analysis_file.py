@@ -131,8 +131,8 @@ def documented(heading):
 @pytest.mark.parametrize("name", section_types(Settings))
 def test_the_page_lists_exactly_the_keys_of_the_schema(name):
     keys = documented(f"`[{name}]`")
-    if name in ("cases", "serial_intervals"):
-        keys |= documented("Keys of both tables")
+    if name in ("cases", "serial_intervals", "generation_time", "reporting_delay"):
+        keys |= documented("Keys of every table")
     assert keys == set(section_types(Settings)[name].model_fields)
 
 

@@ -16,6 +16,7 @@ from gdde_infer.models.outbreak.keys.sections import (
     Settings,
 )
 from gdde_infer.models.outbreak.observations import design
+from gdde_infer.models.outbreak.observations.counts.doubts import beyond_poisson
 from gdde_infer.models.outbreak.observations.counts.duplicates import Respelled
 from gdde_infer.models.outbreak.observations.counts.layouts import (
     counted_in_days,
@@ -158,6 +159,13 @@ def _begun(settings: Settings, bare: Model, table: Table, notes: Notes) -> tuple
         bare = replace(bare, knot_spacing=1.0)
         if settings.model.population or cases.population_column or settings.model.stochastic:
             notes.say("A smooth R(t) needs no population, and allows for chance by itself.")
+        daily = counts.value[counts.observed & (counts.end - counts.start <= 1)]
+        if cases.family == "poisson" and not cases.weekday and (extra := beyond_poisson(daily)) > 4:
+            notes.say(
+                f"From day to day the counts vary {extra:.0f} times as much as Poisson counts. A "
+                "smooth R(t) would chase that noise, slowly. Set cases.family = "
+                '"negative_binomial".'
+            )
     else:
         bare = replace(bare, population=population_of(table, settings, cases, notes))
         check_population(counts, bare.population, table.name, cases)

@@ -71,7 +71,8 @@ class RunView(View):
             *rate,
             *free,
         ]
-        chosen = [row for row in dict.fromkeys(wanted) if row in self.varying][:MOST_PAIRED]
+        shown = {*self.varying} - ({"eps"} if self.analysis.model.under_way else set())
+        chosen = [row for row in dict.fromkeys(wanted) if row in shown][:MOST_PAIRED]
         return [row for row in self.varying if row in chosen]
 
     def figures(self) -> dict[str, Figure]:

@@ -129,3 +129,10 @@ def test_the_new_parts_are_saved_in_a_new_format():
     saved = analysis.to_dict()
     assert saved["format"] == 4 and Analysis.from_dict(saved).model == analysis.model
     assert load_analysis(PAPER_SIR).to_dict()["format"] == 1
+
+
+def test_noise_that_a_smooth_poisson_fit_would_chase_is_told_of_first(said):
+    poisson = ["cases.family=poisson"]
+    assert "chase that noise" in said(load_analysis(SURVEILLANCE, set=poisson))
+    counts = np.random.default_rng(3).poisson(5000 * np.exp(np.sin(np.arange(90) / 15)))
+    assert "chase" not in said(load_analysis(SURVEILLANCE, set=poisson, cases=daily(counts)))

@@ -46,3 +46,10 @@ def look_cumulative(seen: Array) -> bool:
     if len(rising) >= 30 and falls.sum() < 0.02 * gain:
         return True
     return len(falls) <= (len(rising) + 5) // 10 and falls.sum() <= 0.05 * gain
+
+
+def beyond_poisson(seen: Array) -> float:
+    """The variance between neighbouring counts, over a Poisson's. A trend hardly adds to it."""
+    # Twice the root of a Poisson count has an SD of 1; and half of a normal is within 0.675 SDs.
+    bends = np.abs(np.diff(2 * np.sqrt(seen + 0.375), 2))
+    return float((np.median(bends) / 0.675) ** 2 / 6) if len(bends) >= 10 else 1.0
