@@ -49,10 +49,10 @@ report: $(VENV)/.has-package
 	$(RUN) scripts/report.py out/fit $(ARGS)
 
 test: $(VENV)/.has-dev
-	OMP_NUM_THREADS=1 $(RUN) -m pytest -n 2 -m 'not slow' $(ARGS)
+	OMP_NUM_THREADS=1 $(RUN) -m pytest -n 2 --dist worksteal -m 'not slow' $(ARGS)
 
 test-slow: $(VENV)/.has-dev
-	OMP_NUM_THREADS=1 $(RUN) -m pytest -n 2 -m slow $(ARGS)
+	OMP_NUM_THREADS=1 $(RUN) -m pytest -n 2 --dist worksteal -m slow $(ARGS)
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
