@@ -2,7 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from gdde_infer.arrays import Array
 from gdde_infer.tables.clock import Clock
@@ -20,3 +23,8 @@ class History:
     days: float  # how far a forecast reaches
     # From a period's index: the analysis that ends with it, and the starts and ends of its forecast
     until: Callable[[int], tuple[Any, Array, Array]]
+
+    @cached_property
+    def last_days(self) -> list[str]:
+        """Each period's name in a backtest: its last date, or its numeric end."""
+        return self.clock.labels(np.ceil(self.end - 1e-9) - 1, self.end)

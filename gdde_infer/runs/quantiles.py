@@ -8,6 +8,8 @@ from gdde_infer.tables.cells import spreadsheet_safe
 
 FILE = "forecast_hubverse.csv"
 LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
+# The columns of our own tables.
+SHOWN = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 
 
 def hubverse_table(ends: np.ndarray, draws: Array, target: str, location: str) -> pd.DataFrame:

@@ -50,8 +50,7 @@ def _forecasts(scores: pd.DataFrame, histories: Mapping[str, History]) -> Figure
     for k, group in enumerate(groups):
         axes, history = panel(figure, k // down, HEIGHT * (k % down), HEIGHT), histories[group]
         clock, own = history.clock, scores[scores["group"] == group]
-        labels = clock.labels(np.ceil(history.end - 1e-9) - 1, history.end)
-        middles = pd.Series((history.start + history.end) / 2, labels)
+        middles = pd.Series((history.start + history.end) / 2, history.last_days)
         for n, (_, one) in enumerate(own.groupby("origin", sort=False)):
             x, colour = on_time_axis(clock, middles[one["target_end_date"]]), style.PALETTE[n % 2]
             names = ("", "") if n else ("95% prediction", "Median")

@@ -73,7 +73,7 @@ def backtest(
     for key in origins:
         group, last = key
         home = out / "fits" / (folder_name(group) if by else "")
-        folders[key] = home / _last_day(histories[group], last)
+        folders[key] = home / histories[group].last_days[last]
         try:
             refits[key], *ahead[key] = histories[group].until(last)
         except InputError as error:
@@ -108,11 +108,6 @@ def backtest(
     return result
 
 
-def _last_day(history: History, period: int) -> str:
-    end = history.end[period]
-    return history.clock.labels(np.ceil(end - 1e-9) - 1, end)[0]
-
-
 def _spaced(history: History, every: float, most: int) -> list[int]:
     known = np.flatnonzero(~np.isnan(history.value))
     ends = history.end[known]
@@ -143,7 +138,7 @@ def _period_at(history: History, given: date | float | str) -> int:
     if not 0 <= last < len(history.end) - 1:
         raise InputError(
             f"--at {given} leaves nothing to {'fit' if last < 0 else 'score'}. Give a time from "
-            f"{_last_day(history, 0)} to before {_last_day(history, -1)}."
+            f"{history.last_days[0]} to before {history.last_days[-1]}."
         )
     return last
 
@@ -162,7 +157,7 @@ def _scores(history: History, last: int, folder: Path, start: Array, end: Array)
     return {
         "horizon": kept + 1,
         "week_ahead": np.ceil((end[kept] - history.end[last]) / 7 - 1e-9).astype(int),
-        "target_end_date": [_last_day(history, k) for k in targets],
+        "target_end_date": [history.last_days[k] for k in targets],
     } | scored(ours.reshape(len(end), -1)[kept], flat, history.value[targets])
 
 

@@ -5,9 +5,8 @@ import pandas as pd
 
 from gdde_infer.arrays import Array
 from gdde_infer.models.history import History
-from gdde_infer.runs.quantiles import LEVELS
+from gdde_infer.runs.quantiles import LEVELS, SHOWN
 
-SHOWN = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 FEWEST = 5  # past errors from which the baseline takes its spread
 
 

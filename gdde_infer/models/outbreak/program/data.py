@@ -69,10 +69,8 @@ def _count_data(analysis: Analysis, grid: Grid, growth: float) -> dict[str, Any]
     if model.walk:
         data |= walk_data(analysis, growth)
     if model.smooth:
-        cells, data = (
-            round(model.knot_spacing / grid.step),
-            data | smooth_guide(analysis).stan_data(),
-        )
+        cells = round(model.knot_spacing / grid.step)
+        data |= smooth_guide(analysis).stan_data()
         data |= {"stretch_cells": cells, "spline_weights": spline_weights(cells)}
         data["nearest_knot"] = nearest_knot(model, grid, data["stretches"]) + 1
     for name, by_day in model.tables.items():

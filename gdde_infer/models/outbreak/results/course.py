@@ -8,9 +8,8 @@ from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.twin.model import Counts, Model, Parameters, infectious_days
 from gdde_infer.models.outbreak.twin.renewal import Grid
+from gdde_infer.runs.quantiles import SHOWN
 from gdde_infer.tables.clock import Clock
-
-LEVELS = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 
 
 def susceptible(values: Parameters, infections: Array) -> Array:
@@ -67,9 +66,9 @@ def forecast_table(
     """Quantiles of the counts to come, and of their expectation."""
     ahead = slice(len(periods) - expected.shape[1], None)
     columns = time_column(analysis.clock, periods.start[ahead], periods.end[ahead])
-    for name, level in LEVELS.items():
+    for name, level in SHOWN.items():
         counts = np.quantile(replicates, level, axis=0, method="nearest")
         columns[f"cases_{name}"] = counts.astype(int)
     for name in ("q025", "median", "q975"):
-        columns[f"expected_{name}"] = np.quantile(expected, LEVELS[name], axis=0)
+        columns[f"expected_{name}"] = np.quantile(expected, SHOWN[name], axis=0)
     return pd.DataFrame(columns)

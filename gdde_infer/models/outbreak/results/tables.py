@@ -9,9 +9,9 @@ import xarray as xr
 from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.program.resolution import all_periods
-from gdde_infer.models.outbreak.results.course import LEVELS, time_column
+from gdde_infer.models.outbreak.results.course import time_column
 from gdde_infer.models.outbreak.results.present import incomplete
-from gdde_infer.runs.quantiles import FILE, hubverse_table
+from gdde_infer.runs.quantiles import FILE, SHOWN, hubverse_table
 
 
 def tables(analysis: Analysis, groups: Mapping[str, xr.Dataset]) -> dict[str, pd.DataFrame]:
@@ -48,4 +48,4 @@ def _pooled(draws: xr.DataArray) -> Array:
 
 
 def _quantiles(draws: Array) -> dict[str, Array]:
-    return dict(zip(LEVELS, np.quantile(draws, [*LEVELS.values()], axis=0), strict=True))
+    return dict(zip(SHOWN, np.quantile(draws, [*SHOWN.values()], axis=0), strict=True))
