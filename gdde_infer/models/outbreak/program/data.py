@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from gdde_infer.delays.cells import tabulated
 from gdde_infer.limits import at_most
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.keys.limits import CENSORED_TERMS
@@ -17,7 +18,6 @@ from gdde_infer.models.outbreak.program.guides.smooth import smooth_guide
 from gdde_infer.models.outbreak.program.pair_data import pair_data
 from gdde_infer.models.outbreak.program.resolution import Resolution, all_periods
 from gdde_infer.models.outbreak.program.source import keeps_infections
-from gdde_infer.models.outbreak.twin.cells import tabulated
 from gdde_infer.models.outbreak.twin.censoring import range_rule
 from gdde_infer.models.outbreak.twin.chance.counted import counted_cells
 from gdde_infer.models.outbreak.twin.model import Counts

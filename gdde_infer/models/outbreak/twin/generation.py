@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from gdde_infer.arrays import Array
-from gdde_infer.models.outbreak.twin.cells import tabulated
+from gdde_infer.delays.cells import tabulated
 from gdde_infer.models.outbreak.twin.model import infectious_days, with_periods
 
 Periods = Mapping[str, Any]  # those that `Model.periods` names

@@ -13,8 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse, special
 
 from gdde_infer.arrays import Array
-from gdde_infer.limits import blocks
-from gdde_infer.models.outbreak.twin.cells import (
+from gdde_infer.delays.cells import (
     CellTable,
     between_cells,
     cell_table,
@@ -22,6 +21,7 @@ from gdde_infer.models.outbreak.twin.cells import (
     sharpen,
     tabulated,
 )
+from gdde_infer.limits import blocks
 from gdde_infer.models.outbreak.twin.model import Counts, Model, Parameters, number_of, with_periods
 from gdde_infer.models.outbreak.twin.spline import on_cells, spline_weights
 

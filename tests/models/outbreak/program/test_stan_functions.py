@@ -6,17 +6,17 @@ import pytest
 from scipy import special, stats
 
 from gdde_infer.delays import stage_rates
-from gdde_infer.engines.choice import load_model
-from gdde_infer.engines.interface import Program
-from gdde_infer.engines.library import STAN_FOLDER, called_functions
-from gdde_infer.models.outbreak.twin import generation
-from gdde_infer.models.outbreak.twin.cells import (
+from gdde_infer.delays.cells import (
     CellTable,
     between_cells,
     cell_table,
     half_sharpen,
     sharpen,
 )
+from gdde_infer.engines.choice import load_model
+from gdde_infer.engines.interface import Program
+from gdde_infer.engines.library import STAN_FOLDER, called_functions
+from gdde_infer.models.outbreak.twin import generation
 from gdde_infer.models.outbreak.twin.renewal import convolve, renewal
 from gdde_infer.models.outbreak.twin.spline import on_cells
 from gdde_infer.models.outbreak.twin.windows import gauss_rule

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gdde_infer.arrays import Array
-from gdde_infer.models.outbreak.twin.cells import CellTable, between_cells, sharpen
+from gdde_infer.delays.cells import CellTable, between_cells, sharpen
 from gdde_infer.models.outbreak.twin.chance.counted import Counted
 from gdde_infer.models.outbreak.twin.model import Model, Parameters, infectious_days, with_periods
 from gdde_infer.models.outbreak.twin.renewal import (

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gdde_infer.arrays import Array
-from gdde_infer.limits import blocks
-from gdde_infer.models.outbreak.twin.cells import (
+from gdde_infer.delays.cells import (
     CellTable,
     between_cells,
     cell_table,
     half_sharpen,
     sharpen,
 )
+from gdde_infer.limits import blocks
 from gdde_infer.models.outbreak.twin.model import Parameters, number_of, with_periods
 from gdde_infer.models.outbreak.twin.realised.exposure import Exposed
 from gdde_infer.models.outbreak.twin.realised.lags import Lags

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, special
 
 from gdde_infer.arrays import Array
-from gdde_infer.delays import erlang_shape, stage_rates
+from gdde_infer.delays.rates import erlang_shape, stage_rates
 
 REGULARISATION = 0.01  # the paper's constant in the smoothed rates
 
