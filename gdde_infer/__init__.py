@@ -12,6 +12,7 @@ _HOMES = {
     "many.batches": ["batch"],
     "many.calibration": ["calibrate"],
     "many.comparison": ["compare"],
+    "models.equations.solving": ["solve_equations"],
     "models.fitting": ["check_priors", "fit", "stan_program"],
     "models.kinds": ["load_analysis", "simulate"],
     "models.outbreak.analysis": ["Analysis"],

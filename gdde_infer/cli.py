@@ -54,17 +54,35 @@ def _options(
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+def init(
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="DIR", help="By default, the example's name.")
+    ] = None,
+    example: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="A worked model with its data, such as virus."),
+    ] = None,
+) -> None:
     """Write a commented analysis file to start from."""
-    from gdde_infer.models.kinds import kind_for
-    from gdde_infer.settings.analysis_file import Document
+    from gdde_infer.models.kinds import starting_files
 
-    path = folder / "analysis.toml"
-    if os.path.lexists(path):
-        raise InputError(f"{path} exists already. Edit it, or choose another folder.")
+    files = starting_files(example)
+    if folder is None and example is None:
+        raise InputError("Give a folder to write in, or --example NAME.")
+    folder = folder or Path(files["analysis.toml"].parent.name)
+    for name in files:
+        if os.path.lexists(folder / name):
+            raise InputError(f"{folder / name} exists already. Edit it, or choose another folder.")
     folder.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(kind_for(Document({})).STARTER.read_bytes())
-    tell([f"Wrote {path}. Edit it, then run `gdde check` on it."])
+    for name, source in files.items():
+        (folder / name).write_bytes(source.read_bytes())
+    path = folder / "analysis.toml"
+    then = (
+        f"Fit it with `gdde fit {path} --out run`"
+        if example
+        else "Edit it, then run `gdde check` on it"
+    )
+    tell([f"Wrote {path}. {then}."])
 
 
 @app.command()

@@ -66,6 +66,7 @@ STATS = {
 # Two entries that the data may have beside the program's own, to keep a large fit in bounds.
 CHAIN_BYTES = "gdde_chain_bytes"  # about what a running chain holds
 DRAW_SIZE = "gdde_draw_size"  # about how many numbers are kept for a draw
+SCALAR_LOOPS = "gdde_scalar_loops"  # and a third, which says that its time goes in long loops
 MOST_CHAIN_BYTES = 1_400_000_000  # for all the chains that run at once
 MOST_KEPT = 65_000_000  # numbers, over all the draws
 

@@ -30,6 +30,7 @@ from gdde_infer.sampling.summary import COLUMNS
 from gdde_infer.settings.analysis_file import Overrides, Source, read_document
 
 Key = TypeVar("Key")
+MOST_SHOWN = 6  # estimates in the index, where a kind of model has no headlines
 INDEX = page_folder(".gdde-batch", "index.html", ["summary.csv"], ["estimates"])
 
 
@@ -150,7 +151,8 @@ def _collect(
         record, summary = read_record(folder), read_summary(folder / "summary.csv")
         head = {"group": group, "verdict": record["verdict"]}
         medians = summary["median"][summary["sd"] > 0]
-        shown = {name: medians[name] for name in headlines if name in medians}
+        wanted = list(headlines) or medians.index[:MOST_SHOWN]
+        shown = {name: medians[name] for name in wanted if name in medians and name not in head}
         rows.append(head | shown | {"folder": f"groups/{folder.name}"})
         lines += [head | row for row in summary.reset_index().to_dict("records")]
         problems[group] = [Finding(**f) for f in record["findings"] if f["level"] != "note"]

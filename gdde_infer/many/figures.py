@@ -95,7 +95,7 @@ def score_differences(comparison: Comparison) -> Figure:
 
 
 def estimates_by_group(batch: Batch, known: Names) -> Figure | None:
-    names = [name for name in known.headlines if name in batch.table][:2]
+    names = [name for name in batch.table if name not in ("group", "verdict", "folder")][:2]
     groups = batch.table["group"][batch.table["verdict"] != "error"].iloc[:MOST_GROUPS]
     if not names:
         return None
@@ -105,9 +105,10 @@ def estimates_by_group(batch: Batch, known: Names) -> Figure | None:
             (batch.summary["parameter"] == name) & batch.summary["group"].isin(groups)
         ]
         _intervals(axes, *(rows[c] for c in ("group", "verdict", "q025", "median", "q975")))
-        if (level := known.headlines[name]) is not None:
+        if (level := known.headlines.get(name)) is not None:
             axes.axvline(level, color=style.GREY, linewidth=0.8, linestyle=":")
-        style_axes(axes, f"{known.meaning(name)[:1].upper()}{known.meaning(name)[1:]}")
+        meaning = known.meaning(name)
+        style_axes(axes, meaning[:1].upper() + meaning[1:] or plain(name))
     return figure
 
 

@@ -22,7 +22,7 @@ from gdde_infer.sampling.diagnostics import load_arviz
 from gdde_infer.sampling.findings import Finding, verdict_of, worst_first
 from gdde_infer.sampling.modes import Mode, find_modes, rivals, weighty
 from gdde_infer.sampling.priors import PriorCheck
-from gdde_infer.sampling.retries import Sampled, Watch, sample
+from gdde_infer.sampling.retries import Sampled, Watch, pilot, sample
 from gdde_infer.sampling.reweighting import Accuracy, accuracy_findings
 from gdde_infer.sampling.verdict import mode_findings, sampler_findings
 from gdde_infer.settings.analysis_file import Overrides, Source
@@ -152,7 +152,7 @@ def _sampled(
     refits = 0
     while True:
         kept = _kept(problem.sampler, model, len(weighty(modes)))
-        watch = Watch(problem.quoted, problem.latent)
+        watch = Watch(problem.quoted, problem.latent, problem.rough)
         sampled = sample(model, modes, kept, rng, watch, progress, _load_libraries)
         accuracy = problem.accuracy(flat(sampled.draws.variables))
         if refits == MOST_REFITS or not problem.refine():
@@ -165,7 +165,7 @@ def _sampled(
 def search(
     problem: Problem, model: StanModel, rng: np.random.Generator
 ) -> tuple[StanModel, list[Mode]]:
-    """Climbs from several starts, then sets the grid by what is plausible near the best."""
+    """Climbs from several starts, then suits the grid and the coordinates to the best."""
     modes = find_modes(model, problem.starts(model, rng))
 
     def plausible() -> Outputs:
@@ -173,6 +173,11 @@ def search(
 
     while problem.adjust(plausible):
         model, modes = _reloaded(problem, model, modes)
+    for length in problem.pilots if len(weighty(modes)) == 1 else ():
+        draws = pilot(model, modes[0], length, rng)
+        problem.rough = bool(draws.stats["diverging"].any())
+        if problem.learn(flat(draws.variables)):
+            model, modes = _reloaded(problem, model, modes[:1])
     return model, modes
 
 
@@ -197,7 +202,10 @@ def _thinning(asked: int, thin: int) -> Iterator[Finding]:
 def _reloaded(problem: Problem, old: StanModel, modes: list[Mode]) -> tuple[StanModel, list[Mode]]:
     old.release()
     model = load_model(old.engine, problem.program, problem.data(), old.seed, old.cores)
-    return model, find_modes(model, [problem.carried(mode.peak.values) for mode in modes])
+    modes = find_modes(model, [problem.carried(mode.peak.values) for mode in modes])
+    if problem.whitened:  # which says more of the whole than the curvature at one point does
+        modes = [modes[0]._replace(covariance=np.eye(len(modes[0].covariance)))]
+    return model, modes
 
 
 @cache

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 from gdde_infer.errors import InputError
-from gdde_infer.notes import Note
+from gdde_infer.notes import Note, did_you_mean, listed, quoted
 from gdde_infer.runs.folders import Place
 from gdde_infer.settings.analysis_file import Document, Overrides, Source, read_document
 
@@ -15,7 +15,11 @@ if TYPE_CHECKING:
     from gdde_infer.report.view import View
 
 # Each kind's package, by the name that its runs are saved under.
-KINDS = {"outbreak": "gdde_infer.models.outbreak", "program": "gdde_infer.models.program"}
+KINDS = {
+    "outbreak": "gdde_infer.models.outbreak",
+    "equations": "gdde_infer.models.equations",
+    "program": "gdde_infer.models.program",
+}
 
 
 class AnyAnalysis(Protocol):
@@ -44,6 +48,7 @@ class Kind(Protocol):
     # Saving a run: more tables for its folder, by file name, from its analysis and groups
     tables: Callable[[Any, Mapping[str, Any]], dict[str, Any]]
     STARTER: Path  # init: a commented analysis file
+    EXAMPLES: Path  # init --example: a folder for each
     observations_csv: Callable[[Any], str]  # check
     simulation: Callable[[Document], Any]  # simulate; it has `notes` and `save`
     split: Callable[[Document, Mapping[str, Any], str], Mapping[str, Any]]  # batch: or errors
@@ -65,6 +70,22 @@ def kind_for(document: Document) -> Kind:
     """The first kind takes any file that no other claims."""
     first, *others = map(kind_named, KINDS)
     return next((k for k in others if hasattr(k, "claims") and k.claims(document)), first)
+
+
+def starting_files(example: str | None) -> dict[str, Path]:
+    """What `gdde init` copies, by the name that each file gets."""
+    if example is None:
+        return {"analysis.toml": kind_for(Document({})).STARTER}
+    homes = [kind.EXAMPLES for kind in map(kind_named, KINDS) if hasattr(kind, "EXAMPLES")]
+    found = {
+        p.parent.name: p.parent for home in homes for p in sorted(home.glob("*/analysis.toml"))
+    }
+    if (folder := found.get(example.strip().lower())) is None:
+        raise InputError(
+            f"There is no example {quoted(example)}.{did_you_mean(example, found)} The choices are "
+            f"{listed(found)}."
+        )
+    return {path.name: path for path in (folder / "analysis.toml", *sorted(folder.glob("*.csv")))}
 
 
 def load_analysis(source: Source, *, set: Overrides = (), **tables: Any) -> Any:
@@ -95,7 +116,7 @@ def simulate(
 ) -> Any:
     """Simulate the data that [simulate] asks for from the true gamma model.
 
-    They come from its equations, solved by FCRK, or from an outbreak simulated person by person,
+    They come from its equations, by `solve`, or from an outbreak simulated person by person,
     which gives a `line_list` too. `simulate.individuals` chooses; by default it follows
     `model.stochastic`.
     """

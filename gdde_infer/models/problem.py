@@ -37,6 +37,9 @@ class Problem(ABC):
     program: Program
     sampler: SamplerSettings
     latent: tuple[str, ...] = ()  # parameters that nobody quotes, whose chains need only agree
+    pilots: tuple[int, ...] = ()  # the lengths of short runs to `learn` from, if there is one mode
+    rough = False  # whether the last of them diverged, so that short steps are needed
+    whitened = False  # whether the coordinates are now about independent, each with an SD of 1
     no_twin = "This Stan program has no Python twin."  # or "", if it has one
 
     @abstractmethod
@@ -55,6 +58,10 @@ class Problem(ABC):
 
     def adjust(self, plausible: Callable[[], Outputs]) -> bool:
         """Suit the grid to some draws near the best mode. Whether that changed the data."""
+        return False
+
+    def learn(self, outputs: Outputs) -> bool:
+        """Suit the coordinates and the grid to a pilot's draws. Whether that changed the data."""
         return False
 
     def carried(self, point: Values) -> Values:

@@ -26,6 +26,7 @@ class Watch(NamedTuple):
 
     derive: Derive  # as well as the parameters must
     latent: tuple[str, ...] = ()  # but for these, whose chains need only agree
+    rough: bool = False  # whether a pilot diverged
 
 
 class Sampled(NamedTuple):
@@ -56,9 +57,9 @@ def sample(
             inv_metric=home.covariance,
             step_size=0.5,
             # With more parameters there are more corners, and a refit costs more than short steps.
-            adapt_delta=settings.adapt_delta or (0.9 if hard else 0.8),
+            adapt_delta=settings.adapt_delta or (0.98 if watch.rough else 0.9 if hard else 0.8),
             # Long trajectories mean a poor metric, and learning a better one is cheaper.
-            max_treedepth=settings.max_treedepth or (6 if size <= SMALL else 8),
+            max_treedepth=settings.max_treedepth or (6 if size <= SMALL and not watch.rough else 8),
         )
         for home in homes
     ]
@@ -103,7 +104,7 @@ def sample(
             return Sampled(draws, attempts, finished)
         if len(attempts) == 2 and not mixed:
             thin = 3
-        delta = (0.95, 0.99)[len(attempts) - 1] if divergences else 0.9
+        delta = (0.95, 0.99)[len(attempts) - 1 or plan.adapt_delta > 0.95] if divergences else 0.9
         # A chain that crossed between modes would teach a metric that suits neither.
         plans = [
             replace(
@@ -113,6 +114,14 @@ def sample(
             )
             for one in plans
         ]
+
+
+def pilot(model: StanModel, mode: Mode, length: int, rng: np.random.Generator) -> Draws:
+    """A short run, to see the posterior's shape."""
+    inits = model.near(*mode, rng, 4)
+    return model.sample(
+        Sampling(inits, length, 40, mode.covariance, step_size=0.3, max_treedepth=6)
+    )
 
 
 def _mixed(draws: Draws, model: StanModel, watch: Watch) -> bool:

@@ -36,7 +36,8 @@ class FileSettings(Section):
 
     def to_toml(self) -> str:
         """An analysis file with the keys that were set."""
-        return tomli_w.dumps(_tidy(self.model_dump(exclude_unset=True, exclude_none=True)))
+        values = _tidy(self.model_dump(exclude_unset=True, exclude_none=True))
+        return tomli_w.dumps(values, multiline_strings=True)
 
 
 def _tidy(value: Any) -> Any:

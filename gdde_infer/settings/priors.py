@@ -86,18 +86,22 @@ def truncated(prior: Prior, lower: float, upper: float) -> Prior | None:
     return part if abs(last - first) > 1e-12 * max(first, last, 1e-200) else None
 
 
+def is_stan_name(name: str) -> bool:
+    return bool(_IDENTIFIER.fullmatch(name)) and not _RESERVED.fullmatch(name)
+
+
 def parse_priors(priors: Mapping[str, object]) -> dict[str, Prior | float]:
     """Read priors such as {"K": "lognormal(2, 1) T[1, ]", "r": 0.5}. A number fixes the value."""
     for name in priors:
-        if not _IDENTIFIER.fullmatch(str(name)) or _RESERVED.fullmatch(name):
+        if not is_stan_name(str(name)):
             raise InputError(
                 f"priors: {quoted(name)} cannot name a Stan parameter. Use a letter followed by "
                 "letters, digits or underscores, and none of Stan's own words."
             )
-    return {name: _parse_named(name, value) for name, value in priors.items()}
+    return {name: parse_prior(name, value) for name, value in priors.items()}
 
 
-def _parse_named(name: str, value: object) -> Prior | float:
+def parse_prior(name: str, value: object) -> Prior | float:
     try:
         return _parse(value)
     except InputError as error:

@@ -1,10 +1,12 @@
 """From Stan code to a model of stanli's, through the cache, with its warnings heard."""
 
 import functools
+import os
 import re
 import threading
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import stanli
 
@@ -36,9 +38,31 @@ def compile_cached(code: str) -> str:
     return compiled
 
 
-def bind(compiled: str, data_json: str, seed: int) -> tuple[stanli.Model, list[str]]:
+@contextmanager
+def _loops_compiled_whole(wanted: bool) -> Iterator[None]:
+    """stanli takes these two choices from the environment alone.
+
+    Left to itself it runs a long loop one operation at a time: two to four times slower, and
+    worse than linear once that outgrows the processor's cache.
+    """
+    names = ("STANLI_ISLAND_ALWAYS", "STANLI_NO_CSE") if wanted else ()
+    os.environ.update(added := {name: "1" for name in names if name not in os.environ})
+    try:
+        yield
+    finally:
+        for name in added:
+            del os.environ[name]
+
+
+def bind(
+    compiled: str, data_json: str, seed: int, scalar_loops: bool = False
+) -> tuple[stanli.Model, list[str]]:
     """The model and stanli's warnings. Raises RuntimeError for one that says outputs are lost."""
-    with _LOCK, warnings.catch_warnings(record=True, action="always") as caught:
+    with (
+        _LOCK,
+        _loops_compiled_whole(scalar_loops),
+        warnings.catch_warnings(record=True, action="always") as caught,
+    ):
         model = stanli.Model(mir=compiled, data=data_json, seed=seed)
     said = [
         str(w.message).partition(" Please report")[0] for w in caught if "stanli" in str(w.message)

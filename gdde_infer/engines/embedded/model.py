@@ -19,6 +19,7 @@ from gdde_infer.engines.embedded.locate import NO_REASON, failing_lines
 from gdde_infer.engines.interface import (
     DRAW_SIZE,
     MOST_KEPT,
+    SCALAR_LOOPS,
     STATS,
     Draws,
     Point,
@@ -40,7 +41,7 @@ class EmbeddedModel(StanModel):
         except RuntimeError as error:
             raise self.program.error("The Stan program does not compile", str(error)) from None
         try:
-            self._model, said = bind(compiled, self.data_json, self.seed)
+            self._model, said = self._bound(compiled)
         except RuntimeError as error:
             found = self._error("The embedded engine cannot run the Stan program", error, id)
             remedy = '\nRewrite that, or use CmdStan (sampler.engine = "cmdstan").'
@@ -54,7 +55,10 @@ class EmbeddedModel(StanModel):
     @cached_property
     def _model(self) -> stanli.Model:
         """Loaded again, after `release`."""
-        return bind(compile_cached(self.program.code), self.data_json, self.seed)[0]
+        return self._bound(compile_cached(self.program.code))[0]
+
+    def _bound(self, compiled: str) -> tuple[stanli.Model, list[str]]:
+        return bind(compiled, self.data_json, self.seed, SCALAR_LOOPS in self.data)
 
     def release(self) -> None:
         super().release()
@@ -225,7 +229,7 @@ class EmbeddedModel(StanModel):
         """With the lines to blame, for an error that `act` brings about in a model."""
 
         def attempt(code: str) -> None:
-            act(bind(compile_code(code), self.data_json, self.seed)[0])
+            act(self._bound(compile_code(code))[0])
 
         lines = failing_lines(self.program.code, str(error), attempt, block)
         return self.program.error(what, str(error), lines)

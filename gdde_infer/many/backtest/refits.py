@@ -54,7 +54,12 @@ def backtest(
         raise InputError("--every and --most must be positive.")
     document, out = read_document(analysis, set), Path(out)
     at = [at] if isinstance(at, str | date | float | int) else at
-    histories = dict(kind_for(document).histories(document, tables, by))
+    if not hasattr(kind := kind_for(document), "histories"):
+        raise InputError(
+            "A backtest takes an outbreak's counts. To try another model's forecast, leave its "
+            "last rows out with data.exclude, and compare them with forecast.csv."
+        )
+    histories = dict(kind.histories(document, tables, by))
     origins: list[tuple[str, int]] = []
     for group, history in histories.items():
         try:

@@ -1,0 +1,31 @@
+"""A model that is declared in the analysis file. `Kind` says what each name is."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import lazy_loader
+
+if TYPE_CHECKING:
+    from gdde_infer.settings.analysis_file import Document
+
+_HOMES = {
+    "analysis": ["Analysis"],
+    "loading": ["load", "split"],
+    "observations.display": ["observations_csv"],
+    "problem": ["as_problem"],
+    "report.view": ["RunView"],
+    "results.tables": ["tables"],
+    "simulating": ["calibration_design", "replicate_analysis", "simulation", "true_log_lik"],
+}
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, submod_attrs=_HOMES)
+
+# A wheel carries the examples inside the package; a checkout keeps them beside it.
+_PACKAGE = Path(__file__).resolve().parents[2]
+EXAMPLES = (_PACKAGE if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent) / "examples"
+
+
+def claims(document: "Document") -> bool:
+    model = document.values.get("model")
+    keys = model if isinstance(model, dict) else ()
+    outbreak = document.values.keys() & {"cases", "serial_intervals"}
+    return "equations" in keys or ("data" in document.values and not outbreak)

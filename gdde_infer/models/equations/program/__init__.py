@@ -1,0 +1,1 @@
+"""The Stan program, with its data, coordinates and starts."""

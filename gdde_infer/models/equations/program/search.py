@@ -1,0 +1,153 @@
+"""The search for modes.
+
+An oscillating model has a mode for each way of miscounting its cycles, and the right one may be
+narrow. It is wide for the first few observations, so each search takes in more data as it goes.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gdde_infer.arrays import Array
+from gdde_infer.engines.interface import Point, StanModel
+from gdde_infer.errors import InputError
+from gdde_infer.models.equations.analysis import Analysis, taken
+from gdde_infer.models.equations.program.ridge import Ridge
+from gdde_infer.models.equations.twin.likelihood import log_lik, solver
+from gdde_infer.models.equations.twin.mesh import Resolution
+from gdde_infer.models.equations.twin.resolution import choose_resolution, coarsest
+from gdde_infer.notes import counted
+from gdde_infer.sampling.findings import Finding
+
+SHARES = (1 / 8, 1 / 4, 1 / 2, 1)  # of the observations, at each stage
+SCREENED, STARTS = 400, 3  # in the first round: draws from the priors, and climbs at each stage
+ROUNDS = (1, 4, 8)  # times those, until the searches agree
+SAME_PLACE, SAME_HEIGHT = 0.5, 0.2  # in the priors' SDs, and in log density
+CARRIED = 6
+
+
+class Peak(NamedTuple):
+    point: Point
+    reached: int  # by so many starts
+
+
+@dataclass(frozen=True)
+class Search:
+    peaks: list[Peak]  # the highest first
+    starts: int
+    ridge: Ridge
+
+    def record(self) -> dict[str, Any]:
+        top, shown = self.peaks[0].point.height, self.peaks[:8]
+        values = self.ridge.values(np.array([peak.point.values["raw"] for peak in shown]))
+        return {
+            "starts": self.starts,
+            "peaks_found": len(self.peaks),
+            "peaks": [
+                {
+                    "below_best": float(top - peak.point.height),
+                    "reached": peak.reached,
+                    "at": {name: float(np.nan_to_num(x[k])) for name, x in values.items()},
+                }
+                for k, peak in enumerate(shown)
+            ],
+        }
+
+    def findings(self) -> Iterator[Finding]:
+        if len(self.peaks) == 1:
+            return
+        best, second = self.peaks[:2]
+        found = (
+            f"Searches from {self.starts} starts ended at {counted(len(self.peaks), 'peak')}. "
+            f"{best.reached} reached the highest, and the next is lower by "
+            f"{best.point.height - second.point.height:.1f} in log density."
+        )
+        if best.reached > 1:
+            yield Finding("note", "search", found)
+        else:
+            remedy = "Narrow the priors of what sets the period or the timing, and fit again."
+            yield Finding(
+                "warning", "search", f"{found} A higher one may have been missed.", remedy
+            )
+
+
+def _screened(
+    analysis: Analysis, resolution: Resolution, rng: np.random.Generator, count: int
+) -> tuple[dict[str, Array], Array]:
+    """Draws from the priors, and the log likelihood of each observation."""
+    levels = rng.uniform(0.002, 0.998, (len(analysis.free), count))
+    draws = {n: p.quantile(x) for (n, p), x in zip(analysis.free.items(), levels, strict=True)}
+    terms = log_lik(analysis, solver(analysis, resolution), draws)
+    return draws, np.nan_to_num(terms, nan=-np.inf, neginf=-np.inf)
+
+
+def first_resolution(analysis: Analysis) -> Resolution:
+    """Good enough to search on, where the priors come nearest to the data."""
+    rng = np.random.default_rng(0)
+    rough = coarsest(analysis, analysis.from_priors(rng, 200))
+    draws, terms = _screened(analysis, rough, rng, 200)
+    return choose_resolution(
+        analysis, taken(draws, np.argsort(-terms.sum(axis=0))[:15]), rough=True
+    )
+
+
+def search(
+    analysis: Analysis,
+    resolution: Resolution,
+    model_for: Callable[[Analysis], StanModel],
+    rng: np.random.Generator,
+) -> Search:
+    """`model_for` loads the program in the priors' own coordinates, with an analysis's data."""
+    ridge, design = Ridge.of_priors(analysis.free), analysis.design
+    times = np.concatenate([series.time for series in design.series.values()])
+    ends = np.unique(np.quantile(times[times > 0], SHARES, method="higher"))
+    parts = [replace(analysis, design=design.until(end)) for end in ends[:-1]]
+    models = [model_for(part) for part in (*parts, analysis)]
+    peaks, starts = list[Peak](), 0
+    for effort in ROUNDS:
+        draws, terms = _screened(analysis, resolution, rng, effort * SCREENED)
+        unused, going = np.ones(terms.shape[1], dtype=bool), list[Peak]()
+        for end, model in zip(ends, models, strict=True):
+            order = np.argsort(-terms[times <= end].sum(axis=0))
+            fresh = order[unused[order]][: effort * STARTS * (1 + (end == ends[-1]))]
+            unused[fresh], starts = False, starts + len(fresh)
+            going = going[: effort * CARRIED]
+            going += [Peak(Point({"raw": raw}), 1) for raw in ridge.raw(taken(draws, fresh))]
+            climbed = model.climb([peak.point.values for peak in going])
+            going = _merged([Peak(x, p.reached) for x, p in zip(climbed, going, strict=True)])
+        peaks = _merged([*peaks, *going])
+        # The first stages merge starts, so their number is no proof unless all others agree.
+        if peaks and (len(peaks) == 1 or (effort > 1 and peaks[0].reached >= 4)):
+            break
+    if not peaks:
+        raise _impossible(analysis, terms)
+    return Search(peaks, starts, ridge)
+
+
+def _merged(peaks: list[Peak]) -> list[Peak]:
+    distinct: list[Peak] = []
+    finite = (peak for peak in peaks if np.isfinite(peak.point.height))
+    for point, reached in sorted(finite, key=lambda peak: -peak.point.height):
+        for k, (other, before) in enumerate(distinct):
+            apart = np.abs(point.values["raw"] - other.values["raw"]).max()
+            if apart < SAME_PLACE and other.height - point.height < SAME_HEIGHT:
+                distinct[k] = Peak(other, before + reached)
+                break
+        else:
+            distinct.append(Peak(point, reached))
+    return distinct
+
+
+def _impossible(analysis: Analysis, terms: Array) -> InputError:
+    places = [(name, t) for name, one in analysis.design.series.items() for t in one.time]
+    never = np.flatnonzero(~np.isfinite(terms).any(axis=1))
+    where = "the data have"
+    if len(never):
+        where = "{} at time {:g} has".format(*places[never[0]])
+    return InputError(
+        f"Under no values from the priors do the equations give what {where}. Look for the "
+        "logarithm or root of a negative number, a division by zero, a state that blows up, or a "
+        "probability above 1. `gdde simulate` shows the solution at values that you choose."
+    )

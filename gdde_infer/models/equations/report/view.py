@@ -1,0 +1,165 @@
+"""A declared model's run, as the report shows it."""
+
+from pathlib import Path
+
+import numpy as np
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from gdde_infer.arrays import Array
+from gdde_infer.errors import GddeError
+from gdde_infer.models.equations.analysis import Analysis
+from gdde_infer.models.equations.language.evaluate import evaluate
+from gdde_infer.models.equations.language.system import Delay
+from gdde_infer.models.equations.language.tree import ZERO, as_text
+from gdde_infer.models.equations.report import plots
+from gdde_infer.models.equations.report.diagram import flow_diagram
+from gdde_infer.models.equations.report.mathml import typeset_line
+from gdde_infer.models.equations.results.shapes import shape_sentence
+from gdde_infer.models.equations.solving import solution_table
+from gdde_infer.notes import listed
+from gdde_infer.report.page import number
+from gdde_infer.report.view import MOST_PAIRED, Statement, View
+from gdde_infer.runs.run import SavedRun
+
+MOST_FORECAST = 60  # rows on the page
+
+
+def _interval(values: Array) -> str:
+    median, low, high = map(number, np.quantile(values, [0.5, 0.025, 0.975]))
+    return f"{median} ({low} to {high})" if low != high else median
+
+
+class RunView(View):
+    template = Path(__file__).with_name("equations.html.j2")
+    hedges = View.hedges | {
+        "residual_runs overdispersion outlier": "The model does not describe all of the data.",
+        "search": "A better fit may exist that the search did not find.",
+    }
+    analysis: Analysis
+
+    def __init__(self, run: SavedRun, analysis: Analysis) -> None:
+        super().__init__(run, analysis)
+        self.title = analysis.settings.model.title or "Fit of a declared model"
+        self.priors = analysis.priors
+        self._draws = {name: run.posterior[name].to_numpy().ravel() for name in analysis.free}
+        self._wholly_known = analysis.free.keys() <= analysis.truth.keys()
+        self.truth = analysis.truth
+        if self._wholly_known:
+            scope = analysis.scope({name: np.array([x]) for name, x in analysis.truth.items()})
+            self.truth = {name: x[0] for name, x in scope.items()}
+
+    @property
+    def paired(self) -> list[str]:
+        """The delays' own parameters first."""
+        system = self.analysis.system
+        own = system.reached(
+            *(x for delay in system.delays.values() for x in (delay.mean, delay.shape))
+        )
+        return sorted(self.free, key=lambda name: name not in own)[:MOST_PAIRED]
+
+    @property
+    def equations(self) -> list[tuple[Markup, Markup]]:
+        return [typeset_line(statement) for statement in self.analysis.system.statements]
+
+    @property
+    def forecast_rows(self) -> list[list[str]]:
+        if (table := self.run.forecast) is None:
+            return []
+        when = table["date"] if "date" in table else table["time"].map("{:g}".format)
+        cells = zip(
+            table["series"], when, table["median"], table["q025"], table["q975"], strict=True
+        )
+        return [[name, time, *map(number, rest)] for name, time, *rest in cells][:MOST_FORECAST]
+
+    def observations(self) -> dict[str, np.ndarray]:
+        series = self.analysis.design.series.items()
+        return {name: np.array([s.time, s.value, s.side]) for name, s in series if len(s.time)}
+
+    def statements(self) -> list[Statement]:
+        analysis, found = self.analysis, []
+        for delay in analysis.system.delays.values():
+            found.append(Statement(delay.title, *self._of_delay(delay)))
+        told = {
+            as_text(x)
+            for delay in analysis.system.delays.values()
+            for x in (delay.mean, delay.shape)
+        }
+        for name in (*analysis.system.derived, *analysis.free):
+            if name in self.varying and name not in told:
+                text = _interval(self.run.posterior[name].to_numpy())
+                found.append(Statement(name, text, self._hedge(name)))
+        return found
+
+    def _of_delay(self, delay: Delay) -> tuple[str, str]:
+        scope, unit = self.analysis.scope(self._draws), self.analysis.design.unit
+        mean, shape = (as_text(x) for x in (delay.mean, delay.shape))
+        parts = []
+        for word, node, text in (("Mean", delay.mean, mean), ("Shape", delay.shape, shape)):
+            value = _interval(np.atleast_1d(evaluate(node, scope)))
+            named = f" {text} =" if text[0].isalpha() else ""
+            parts.append(f"{word}{named} {value}{f' {unit}' if unit and word == 'Mean' else ''}.")
+        if shape in (tests := self.run.record["shapes"]):
+            parts.append(shape_sentence(shape, tests[shape]))
+        elif np.ptp(shapes := np.atleast_1d(evaluate(delay.shape, scope))) > 0:
+            parts.append(
+                f"{np.mean(shapes > 1):.0%} of draws have a shape above 1, in part by its priors."
+            )
+        else:
+            parts.append(
+                "The shape was fixed, so the data were not asked whether it differs from 1."
+            )
+        return " ".join(parts), self._hedge(mean, shape)
+
+    def _hedge(self, *names: str) -> str:
+        """As `prior_findings` judges it: on the scale of the prior's quantiles."""
+        free = self.analysis.free
+        spreads = {n: np.std(free[n].cdf(self._draws[n])) * 12**0.5 for n in names if n in free}
+        leaning = [name for name, spread in spreads.items() if spread > 0.6]
+        return f"The prior matters for {listed(leaning)}." if leaning else ""
+
+    def assumptions(self) -> list[str]:
+        system, design = self.analysis.system, self.analysis.design
+        lines = [
+            "The states follow the equations exactly: all chance is in the observations, each of which is independent of the others."
+        ]
+        for delay in system.delays.values():
+            if not delay.content:
+                past = "nothing" if delay.past == ZERO else as_text(delay.past)
+                lines.append(f"{delay.title}: {past} went in before time 0.")
+        if system.stays:
+            lines.append(f"Whatever is in {listed(system.stays)} at time 0 has only just entered.")
+        if design.doses:
+            lines.append(
+                "A dose is given at once, and an observation at its time sees the state before it."
+            )
+        if design.changing:
+            lines.append(
+                f"{listed(design.changing)}: each value holds until the next row, and the last one from then on."
+            )
+        if self.analysis.method != "exact":
+            lines.append(
+                f'Each delay is a chain of exponential stages, by the method "{self.analysis.method}".'
+            )
+        return lines
+
+    def figures(self) -> dict[str, Figure]:
+        run, analysis, found = self.run, self.analysis, super().figures()
+        found["fit"] = plots.fit_figure(run, analysis)
+        if analysis.system.states:
+            found["flows"] = flow_diagram(analysis)
+            found["states"] = plots.states_figure(run, analysis, self._true_states())
+        if analysis.system.delays:
+            found["delays"] = plots.delays_figure(analysis, self._draws)
+        found["prior_predictive"] = plots.prior_figure(run, analysis)
+        return found
+
+    def _true_states(self) -> dict[str, Array]:
+        if not self._wholly_known:
+            return {}
+        times = self.run.groups["predictions"]["time"].to_numpy()
+        try:
+            table = solution_table(self.analysis, self.analysis.truth, times)
+        except GddeError:  # simulate.truth need not be what made these data
+            return {}
+        return {str(name): values.to_numpy() for name, values in table.items()}

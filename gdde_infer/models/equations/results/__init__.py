@@ -1,0 +1,1 @@
+"""What a fit gives besides its draws, and the checks of it."""

@@ -1,0 +1,63 @@
+"""From a solution to the distribution of each observation. Arrays are (rows, draws)."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from gdde_infer.arrays import Array
+from gdde_infer.models.equations.analysis import Analysis, Draws
+from gdde_infer.models.equations.language.distributions import Law
+from gdde_infer.models.equations.language.evaluate import evaluate, extended
+from gdde_infer.models.equations.language.tree import TIME, Node
+from gdde_infer.models.equations.observations.design import Series
+from gdde_infer.models.equations.twin.accurate import by_solve
+from gdde_infer.models.equations.twin.grid import on_grid
+from gdde_infer.models.equations.twin.mesh import Resolution
+
+Solver = Callable[[Draws, Sequence[str], Array, Array], dict[str, Array]]
+
+
+def solver(analysis: Analysis, resolution: Resolution | None = None) -> Solver:
+    """The grid or, with no resolution, `solve` on the true gamma model."""
+    return partial(on_grid, analysis, resolution) if resolution else partial(by_solve, analysis)
+
+
+def values_at(
+    analysis: Analysis, solve: Solver, draws: Draws, asked: Sequence[tuple[Series, Sequence[Node]]]
+) -> list[list[Array]]:
+    """Some expressions at the times of each series, from one solution."""
+    system, constants = analysis.system, analysis.scope(draws)
+    wanted = system.solved_in(*(node for _, nodes in asked for node in nodes))
+    time, since = (
+        np.concatenate([getattr(s, part) for s, _ in asked]) for part in ("time", "since")
+    )
+    solved = solve(draws, wanted, time, since) if wanted else {}
+    found, first, count = [], 0, max(map(len, draws.values()), default=1)
+    for series, nodes in asked:
+        rows = slice(first, first := first + len(series.time))
+        columns = {name: x[:, None] for name, x in {TIME: series.time, **series.covariates}.items()}
+        scope = constants | columns | {name: x[rows] for name, x in solved.items()}
+        scope = extended(scope, system.steps_to(*nodes))
+        found.append(
+            [np.broadcast_to(evaluate(x, scope), (len(series.time), count)) for x in nodes]
+        )
+    return found
+
+
+def laws(
+    analysis: Analysis, solve: Solver, draws: Draws, series: Mapping[str, Series] | None = None
+) -> dict[str, Law]:
+    """Of the observations, or at the times of other `series`."""
+    series, observations = series or analysis.design.series, analysis.system.observations
+    asked = [(one, observations[name].arguments) for name, one in series.items()]
+    found = zip(series, values_at(analysis, solve, draws, asked), strict=True)
+    return {name: observations[name].distribution.law(arguments) for name, arguments in found}
+
+
+def log_lik(analysis: Analysis, solve: Solver, draws: Draws) -> Array:
+    """Of every observation, one series after another."""
+    found, series = laws(analysis, solve, draws), analysis.design.series
+    return np.vstack(
+        [found[n].log_lik(s.value[:, None], s.side[:, None]) for n, s in series.items()]
+    )

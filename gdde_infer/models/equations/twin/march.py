@@ -1,0 +1,199 @@
+"""The equations on one mesh, for many draws at once: the twin of the Stan program's `march`."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from gdde_infer.arrays import Array
+from gdde_infer.delays.cells import cell_table
+from gdde_infer.models.equations.analysis import Analysis
+from gdde_infer.models.equations.language.evaluate import Scope, evaluate, formula
+from gdde_infer.models.equations.language.system import start_of
+from gdde_infer.models.equations.language.tree import TIME
+from gdde_infer.models.equations.twin import kernels
+from gdde_infer.models.equations.twin.mesh import Mesh, Resolution, doses_by_step, impulses_on
+from gdde_infer.models.equations.twin.scheme import Memory, Scheme, written_out
+
+
+def gain_weights(rate: Array, length: float) -> tuple[Array, Array]:
+    """What a state has at a step's end, for a unit of gain at its start and at its end."""
+    y = rate * length - 1e-9
+    whole = length * np.expm1(y) / y
+    late = whole * (0.5 - y / (4 + 2 * np.sqrt(16 + y * y)))
+    return whole - late, late
+
+
+def on_share(first: Array, last: Array) -> Array:
+    """The share of a step in which a quantity that runs evenly between these is not negative."""
+    size = np.abs(first) + np.abs(last) + 1e-100
+    return 1 + (np.minimum(first, 0) + np.minimum(last, 0)) / size
+
+
+class _Delay:
+    """What a delay remembers: its input at the edges of the cells, and what that will give."""
+
+    def __init__(
+        self, analysis: Analysis, name: str, memory: Memory, scope: Scope, mesh: Mesh, lags: int
+    ) -> None:
+        self.name, self.memory, self.mesh, self.lags = name, memory, mesh, lags
+        delay, steps = memory.delay, len(mesh.cell)
+        zero = np.zeros_like(scope[TIME])
+        mean, shape, loss = (
+            evaluate(x, scope) + zero for x in (delay.mean, delay.shape, delay.loss)
+        )
+        self.course = np.zeros((steps, 3, 1))
+        if memory.impulses and delay.content:
+            doses = analysis.design.doses.get(delay.content)
+            impulses = impulses_on(mesh, doses, lags * mesh.step)
+            survival = kernels.log_survival(impulses.after, mean, shape, analysis.method, mesh.step)
+            start = scope[start_of(delay.content)]
+            self.course = kernels.impulse_course(
+                impulses, steps, survival, start, (mean, shape, loss)
+            )
+        self.older = self.held = self.own = self.last = zero
+        if not memory.input:
+            return
+        table = cell_table(mean, shape, analysis.method, mesh.step, lags)
+        exits = kernels.exit_weights(table, loss, mesh.step)
+        self.own, self.exits = exits[0], exits[:0:-1].copy()
+        if memory.content:
+            stays = kernels.stay_weights(table, loss, mesh.step)
+            self.own_stay, self.stays = stays[0], stays[:0:-1].copy()
+        self.input = np.zeros((lags + mesh.cell[-1] + 2, len(zero)))
+        times = {TIME: mesh.step * np.arange(-lags, 1.0)[:, None]}
+        self.input[: lags + 1] = evaluate(
+            written_out(analysis.system, delay.past), {**scope, **times}
+        )
+        self.last = self.input[lags].copy()
+        self.input[lags] /= 2
+        self.older = np.einsum("kd,kd->d", self.exits, self.input[:lags])
+
+    def output(self, scope: Scope, at: int, sweep: int) -> Array:
+        now = scope[self.memory.input] if self.memory.input else 0.0
+        return self.own * now + self.older + self.course[at, 1 + (sweep > 0)]
+
+    def begin(self, now: Array, at: int) -> None:
+        cell, keep, self.first = self.mesh.cell[at], self.mesh.keep[at], now
+        self.input[self.lags + cell] += self.mesh.ahead[at] * now
+        recent = self.input[cell + 1 : cell + 1 + self.lags]
+        if self.memory.output:
+            self.older = keep * self.older + (1 - keep) * np.einsum("kd,kd->d", self.exits, recent)
+        if self.memory.content:
+            self.kept = keep * self.held + (1 - keep) * np.einsum("kd,kd->d", self.stays, recent)
+
+    def content(self, scope: Scope, at: int) -> Array:
+        if self.memory.input:
+            now = scope[self.memory.input]
+            self.held = self.kept + (1 - self.mesh.keep[at]) * self.own_stay * now
+        return self.held + self.course[at, 0]
+
+    def finish(self, now: Array, at: int) -> None:
+        edge, (a, b, c, d) = self.lags + self.mesh.cell[at], self.mesh.shares[at]
+        if a or b or c:
+            self.input[edge] += a * self.first + b * now
+            self.input[edge + 1] += c * self.first
+        self.input[edge + 1] += d * now
+
+
+def march(
+    analysis: Analysis,
+    scheme: Scheme,
+    resolution: Resolution,
+    mesh: Mesh,
+    constants: Scope,
+    wanted: Sequence[str],
+) -> Array:
+    """Each of `wanted` at each node, before any dose there: (nodes, wanted, draws)."""
+    design, zero = analysis.design, np.zeros(max(map(len, constants.values()), default=1))
+    scope: dict[str, Any] = {**constants, TIME: zero}
+    factor = round(resolution.step / mesh.step)
+    delays = {
+        name: _Delay(analysis, name, memory, scope, mesh, factor * resolution.lags(name))
+        for name, memory in scheme.memories.items()
+    }
+    stays = {d.memory.delay.content: d for d in delays.values() if d.memory.content}
+    fed = {delay.memory.input: delay for delay in delays.values() if delay.memory.input}
+    scope |= {name: scope.get(start_of(name), zero) for name in (*scheme.updates, *stays) if name}
+    scope |= {name: delay.last for name, delay in fed.items()}
+    scope |= {name: delay.own * delay.last + delay.older for name, delay in delays.items()}
+    doses = {n: doses_by_step(mesh, *given) for n, given in design.doses.items() if n in scope}
+    by_step = _by_step(analysis, scheme, mesh, constants)
+    formulas = [(name, node and formula(node)) for name, node in scheme.formulas.items()]
+    advance = _stepper(scheme)
+
+    path = np.empty((len(mesh.nodes), len(wanted), len(zero)))
+    path[0] = [scope[name] + zero for name in wanted] or 0
+    for at, length in enumerate(np.diff(mesh.nodes)):
+        scope |= {name: values[at] for name, values in by_step.items()}
+        scope |= {name: scope[name] + amounts[at] for name, amounts in doses.items() if amounts[at]}
+        for sweep in range(resolution.sweeps + 1):
+            scope[TIME] = mesh.nodes[at + (sweep > 0)]
+            for name, value in formulas:
+                scope[name] = value(scope) if value else delays[name].output(scope, at, sweep)
+            for name, delay in fed.items() if sweep == 0 else ():
+                delay.begin(scope[name], at)
+            advance(scope, length, sweep == 0)
+            scope |= {name: delay.content(scope, at) for name, delay in stays.items() if name}
+        for name, delay in fed.items():
+            delay.finish(scope[name], at)
+        for k, name in enumerate(wanted):
+            path[at + 1, k] = scope[name]
+    return path
+
+
+def _by_step(analysis: Analysis, scheme: Scheme, mesh: Mesh, constants: Scope) -> dict[str, Array]:
+    """The covariates and the switches, which are constant within a step."""
+    starts, ends = mesh.nodes[:-1, None], mesh.nodes[1:, None]
+    found = analysis.design.at((starts + ends) / 2).covariates
+    for name, argument in scheme.switches.items():
+        ends_of = (
+            evaluate(argument, {**constants, **found, TIME: t}) + 0 * t for t in (starts, ends)
+        )
+        found[name] = on_share(*ends_of)
+    return found
+
+
+def _stepper(scheme: Scheme) -> Callable[[dict[str, Any], float, bool], None]:
+    """Moves the states to a step's end, from the latest guess. The first is the step's start."""
+    parts = {name: (formula(u.gain), formula(u.rate), u.form) for name, u in scheme.updates.items()}
+    coupled = scheme.coupled
+    slopes = [(*map(coupled.index, pair), formula(x)) for pair, x in scheme.jacobian.items()]
+    begun: dict[str, tuple[Array, Array, Array]] = {}
+    steady: dict[tuple[str, float], tuple[Array, ...]] = {}
+
+    def advance(scope: dict[str, Any], length: float, first: bool) -> None:
+        for name, (gain_at, rate_at, _) in parts.items() if first else ():
+            begun[name] = scope[name], gain_at(scope), rate_at(scope)
+        if coupled:  # a step of Newton's method towards the trapezium rule
+            ends = [begun[n][0] + length / 2 * (begun[n][1] + parts[n][0](scope)) for n in coupled]
+            gaps = np.stack([end - scope[n] for n, end in zip(coupled, ends, strict=True)], axis=1)
+            matrix = np.tile(np.eye(len(coupled)), (len(gaps), 1, 1))
+            for row, column, slope in slopes:
+                matrix[:, row, column] -= length / 2 * slope(scope)
+            moves = _solved(matrix, gaps)
+            scope |= {name: scope[name] + moves[:, k] for k, name in enumerate(coupled)}
+        # Each state uses those that have just been moved.
+        for name, (gain_at, rate_at, form) in parts.items():
+            x, gain, rate = begun[name]
+            if form == "sum":
+                scope[name] = x + length / 2 * (gain + gain_at(scope))
+            elif form == "growth":
+                scope[name] = x * np.exp(length / 2 * (rate + rate_at(scope)))
+            elif form != "implicit":
+                key = name, f"{length:.9e}"
+                if form == "general" or key not in steady:
+                    last = rate_at(scope)
+                    steady[key] = np.exp(length / 2 * (rate + last)), *gain_weights(last, length)
+                kept, early, late = steady[key]
+                scope[name] = kept * x + early * gain + late * gain_at(scope)
+
+    return advance
+
+
+def _solved(matrix: Array, right: Array) -> Array:
+    try:
+        return np.linalg.solve(matrix, right[..., None])[..., 0]
+    except np.linalg.LinAlgError:  # one singular draw must not spoil the others
+        matrix[~(np.abs(np.linalg.det(matrix)) > 0)] = np.nan
+        return np.linalg.solve(matrix, right[..., None])[..., 0]

@@ -1,0 +1,174 @@
+"""Chooses the grid: the cheapest on which the likelihood has stopped changing."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from gdde_infer.arrays import Array
+from gdde_infer.errors import InputError
+from gdde_infer.models.equations import limits
+from gdde_infer.models.equations.analysis import Analysis, Draws
+from gdde_infer.models.equations.language.evaluate import evaluate
+from gdde_infer.models.equations.language.tree import TIME, ZERO
+from gdde_infer.models.equations.twin.grid import laid_out
+from gdde_infer.models.equations.twin.likelihood import log_lik, solver
+from gdde_infer.models.equations.twin.mesh import Mesh, Resolution
+from gdde_infer.models.equations.twin.scheme import Scheme, has_feedback
+
+TOLERANCE = 0.06  # of the log likelihood, which bounds any estimate's shift in posterior SDs
+FORGOTTEN = 1e-5  # the share of a delay that lies beyond its memory, at first
+ROUGH_STEPS = 500
+MOST_SWEEPS, MOST_GRADING = 5, 10
+
+
+def fit_layout(analysis: Analysis, resolution: Resolution) -> tuple[Scheme, Mesh, Mesh]:
+    """What the Stan program runs on."""
+    times = [x for one in analysis.design.series.values() for x in (one.time, one.since)]
+    return laid_out(analysis, resolution, analysis.system.seen, np.concatenate(times))
+
+
+def steps_of(analysis: Analysis, resolution: Resolution) -> int:
+    if analysis.design.end > 2 * limits.STEPS * resolution.step:  # too many to lay out
+        return math.ceil(analysis.design.end / resolution.step)
+    return len(fit_layout(analysis, resolution)[1].cell)
+
+
+def cost(analysis: Analysis, resolution: Resolution) -> float:
+    """In sweeps."""
+    sweeps = (resolution.sweeps + 1) * (8 if resolution.implicit else 1)
+    lags = sum(map(resolution.lags, fit_layout(analysis, resolution)[0].remembered))
+    return steps_of(analysis, resolution) * (sweeps + lags / 150)
+
+
+def coarsest(analysis: Analysis, draws: Draws) -> Resolution:
+    """Its cells fit the usual gap between observations, so that few are divided."""
+    end, series = analysis.design.end, analysis.design.series.values()
+    gaps = np.diff(np.unique(np.concatenate([[0], *(one.time for one in series)])))
+    gap = float(np.sort(gaps)[len(gaps) // 2])
+    step = gap * math.ceil(end / gap / 400) / math.ceil(16 * gap / end)
+    if given := analysis.settings.model.grid_step:
+        if end / (step := given) > limits.STEPS:
+            raise InputError(
+                f"model.grid_step = {given:g} makes over {limits.STEPS:,} steps, which is the "
+                "limit. Raise it, or remove it."
+            )
+    return within_limits(Resolution(step, memory_for(analysis, draws, end + 2 * step)))
+
+
+def memory_for(analysis: Analysis, draws: Draws, end: float) -> dict[str, float]:
+    scope, found = analysis.scope(draws), {}
+    for name, delay in analysis.system.delays.items():
+        mean, shape = evaluate(delay.mean, scope), evaluate(delay.shape, scope)
+        with np.errstate(all="ignore"):
+            tails = np.atleast_1d(special.gammainccinv(shape, FORGOTTEN) * mean / shape)
+        found[name] = float(np.quantile(np.nan_to_num(tails, posinf=1e100), 0.95))
+        if _forgets_nothing(analysis, name):
+            found[name] = min(found[name], end)
+    return found
+
+
+def _forgets_nothing(analysis: Analysis, name: str) -> bool:
+    """Whether a memory that reaches back to time 0 is whole: its last weight holds the rest."""
+    delay = analysis.system.delays[name]
+    steady = TIME not in analysis.system.reached(delay.past) and delay.loss == ZERO
+    return delay.past == ZERO or steady
+
+
+def within_limits(resolution: Resolution) -> Resolution:
+    longest = limits.LAGS * resolution.step
+    return replace(resolution, memory={n: min(x, longest) for n, x in resolution.memory.items()})
+
+
+def lengthened(analysis: Analysis, resolution: Resolution, factor: float, end: float) -> Resolution:
+    whole = end + 2 * resolution.step
+    memory = {
+        name: min(factor * length, whole if _forgets_nothing(analysis, name) else np.inf)
+        for name, length in resolution.memory.items()
+    }
+    return within_limits(replace(resolution, memory=memory))
+
+
+def refined(analysis: Analysis, resolution: Resolution, factor: int = 2) -> Resolution:
+    """In every way at once."""
+    finer = replace(
+        resolution,
+        step=resolution.step / factor,
+        sweeps=min(resolution.sweeps + 1, MOST_SWEEPS + 1),
+        grading=min(resolution.grading + 1, MOST_GRADING + 1),
+    )
+    return lengthened(analysis, finer, factor, analysis.design.end)
+
+
+def choose_resolution(analysis: Analysis, draws: Draws, rough: bool = False) -> Resolution:
+    """`rough` is for draws that fit badly, where the error need only be small beside the misfit."""
+    known: dict[str, Array] = {}
+
+    def likelihood(resolution: Resolution) -> Array:
+        if (key := repr(resolution)) not in known:
+            known[key] = log_lik(analysis, solver(analysis, resolution), draws)
+        return known[key]
+
+    def apart(one: Resolution, other: Resolution) -> float:
+        """In tolerances."""
+        first, second = likelihood(one), likelihood(other)
+        with np.errstate(all="ignore"):
+            errors = np.linalg.norm(second - first, axis=0)
+            if rough:
+                misfit = np.linalg.norm(second - second.max(axis=0), axis=0)
+                return float(np.median(np.nan_to_num(errors / (0.3 + 0.03 * misfit), nan=1e9)))
+            # It is the total's spread that moves estimates. The terms guard against a lucky sum.
+            size = max(np.std(np.sum(second - first, axis=0)), np.sqrt(np.mean(errors**2)) / 4)
+        return float(np.nan_to_num(size / TOLERANCE, nan=1e9, posinf=1e9))
+
+    start, most = coarsest(analysis, draws), ROUGH_STEPS if rough else limits.STEPS
+    feedback = has_feedback(analysis.system)
+    found, settled = _settled(analysis, start, apart, min(most, ROUGH_STEPS) if feedback else most)
+    if not feedback:
+        return found
+    # Sweeps can stall where states exchange quickly, and look settled when they are not.
+    if settled and apart(found, replace(refined(analysis, found), implicit=True)) < 3:
+        return found
+    implicit, sound = _settled(analysis, replace(start, implicit=True), apart, most)
+    if not settled:
+        within = min(most, 5 * steps_of(analysis, implicit)) if sound else most
+        found, settled = _settled(analysis, found, apart, within)
+    return implicit if sound and not (settled and apart(found, implicit) < 3) else found
+
+
+def _settled(
+    analysis: Analysis, now: Resolution, apart: Callable[[Resolution, Resolution], float], most: int
+) -> tuple[Resolution, bool]:
+    """Refines whatever changes the likelihood most for its cost, until nothing does, if it can."""
+    base = now.step
+    for _ in range(40):
+        changes = [(apart(now, trial), trial) for trial in _trials(analysis, now)]
+        if math.hypot(*(change for change, _ in changes)) <= 1:
+            return now, True
+        spent, largest = cost(analysis, now), max(change for change, _ in changes)
+        change, best = max(
+            (pair for pair in changes if pair[0] > largest / 3),
+            key=lambda pair: pair[0] / max(cost(analysis, pair[1]) / spent - 1, 0.1),
+        )
+        if best.step < now.step:  # the error falls about as the cube of the step
+            factor = np.clip(change ** (1 / 3), 1.2, 3)
+            best = within_limits(
+                replace(now, step=base / math.ceil(base / now.step * factor - 1e-9))
+            )
+        if steps_of(analysis, best) > most:
+            break
+        now = best
+    return now, False
+
+
+def _trials(analysis: Analysis, now: Resolution) -> Iterator[Resolution]:
+    if not analysis.settings.model.grid_step:
+        yield replace(now, step=now.step / 2)
+    if now.sweeps < MOST_SWEEPS:
+        yield replace(now, sweeps=now.sweeps + 1)
+    if now.grading < MOST_GRADING:
+        yield replace(now, grading=now.grading + 1)
+    if (longer := lengthened(analysis, now, 1.5, analysis.design.end)) != now:
+        yield longer
