@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from gdde_infer.models.runs import Run
 
 MOST_REFITS = 3
+ROUGH = 0.005  # the share of a pilot's transitions that may diverge, as what it teaches will help
 
 
 def fit(
@@ -175,7 +176,7 @@ def search(
         model, modes = _reloaded(problem, model, modes)
     for length in problem.pilots if len(weighty(modes)) == 1 else ():
         draws = pilot(model, modes[0], length, rng)
-        problem.rough = bool(draws.stats["diverging"].any())
+        problem.rough = bool(draws.stats["diverging"].mean() > ROUGH)
         if problem.learn(flat(draws.variables)):
             model, modes = _reloaded(problem, model, modes[:1])
     return model, modes

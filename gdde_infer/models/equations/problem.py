@@ -11,7 +11,7 @@ from gdde_infer.arrays import Array
 from gdde_infer.engines.choice import load_model
 from gdde_infer.engines.interface import StanModel, Values
 from gdde_infer.errors import InputError
-from gdde_infer.models.equations.analysis import Analysis, some
+from gdde_infer.models.equations.analysis import Analysis
 from gdde_infer.models.equations.program.data import stan_data
 from gdde_infer.models.equations.program.ridge import Ridge
 from gdde_infer.models.equations.program.search import first_resolution, search
@@ -99,7 +99,7 @@ class Equations(Problem):
         if (ridge := self.ridge.fitted(values)) is self.ridge:
             return False
         if self.whitened:  # so these draws have reached the tails
-            resolution = choose_resolution(self.analysis, some(values, 24))
+            resolution = choose_resolution(self.analysis, values, earlier=resolution)
         self._change(resolution, ridge)
         self.whitened = True
         return True

@@ -53,6 +53,10 @@ def read_times(
 
 
 def _time_columns(table: Table, settings: DataSettings, others: Collection[int]) -> TimeColumns:
+    plain = [i for i in table.named(["time", "t"]) if i not in others]
+    dated = any(table.kind(i) == "date" for i in range(len(table.columns)) if i not in plain)
+    if len(plain) == 1 and not (settings.time_column or settings.start_column or dated):
+        return TimeColumns(plain[0])  # though a series may be called "days" or "data"
     found = find_times(table, settings, others)
     if found is not None and (settings.time_column or found.time not in others):
         return found

@@ -45,6 +45,7 @@ def stan_data(
     for factor, (level, mesh) in enumerate(zip(LEVELS, meshes, strict=True), 1):
         lags = {name: factor * resolution.lags(name) for name in source.delays}
         data |= _level(analysis, source, level, mesh, lags)
+    data["shared_nodes"] = np.arange(1, len(meshes[1].nodes) + 1, 2)
     per_sweep = 20 + 25 * len(analysis.system.states) + 20 * len(source.delays)
     operations = 3 * len(meshes[0].cell) * (resolution.sweeps + 1) * per_sweep
     kept = 4 * sum(len(series.time) for series in analysis.design.series.values())
@@ -72,7 +73,7 @@ def _level(
     data = {
         "steps": len(starts),
         "mesh": np.column_stack(columns),
-        "marks": np.column_stack([mesh.cell + 1, fresh]),
+        "marks": np.column_stack([mesh.cell + 1, fresh, mesh.shares[:, :3].any(axis=1)]),
         "width": mesh.step,
         "lags": np.array([lags[name] for name in remembered], dtype=int),
         "weights": sum(source.delays[name].kernels * (lags[name] + 1) for name in remembered),

@@ -22,6 +22,7 @@ class Arrow(NamedTuple):
     target: str | None
     label: str
     delayed: bool = False
+    made: bool = False  # by its source, which loses nothing
 
 
 def arrows(system: System) -> list[Arrow]:
@@ -53,9 +54,14 @@ def arrows(system: System) -> list[Arrow]:
         delay = system.delays.get(as_text(meaning(node)))
         moved = meaning(delay.input if delay else node)
         match = next((x for x in losses if meaning(x[1]) == moved and x[0] != state), None)
-        found.append(arrow(match and match[0], state, node))
+        makers = [x for x in system.solved_in(moved) if x != state and x in system.states]
         if match:
             losses.remove(match)
+            found.append(arrow(match[0], state, node))
+        elif len(makers) == 1:
+            found.append(arrow(makers[0], state, node)._replace(made=True))
+        else:
+            found.append(arrow(None, state, node))
     return found + [arrow(state, None, node) for state, node in losses]
 
 
@@ -105,7 +111,7 @@ def flow_diagram(analysis: Analysis) -> Figure:
         both_ways = bool(source and target) and (target, source) in joined
         ends = [places[x] if x else None for x in (source, target)]
         reach = [0.13 + 0.045 * min(len(x or ""), 12) + 0.04 for x in (source, target)]
-        _arrow(axes, ends, reach, label, any(one.delayed for one in same), both_ways, gap)
+        _arrow(axes, ends, reach, label, same, both_ways, gap)
     return figure
 
 
@@ -114,7 +120,7 @@ def _arrow(
     ends: list,
     reach: list[float],
     label: str,
-    delayed: bool,
+    same: list[Arrow],
     both_ways: bool,
     gap: float,
 ) -> None:
@@ -139,12 +145,13 @@ def _arrow(
         )
         if not (height or both_ways):
             at, align = (start + end) / 2 + 0.04 * up, "bottom"
-    colour = VERMILION if delayed else GREY
+    colour = VERMILION if (delayed := any(one.delayed for one in same)) else GREY
     look = {
         "arrowstyle": "-|>",
         "mutation_scale": 12,
         "linewidth": 2 if delayed else 1.1,
         "color": colour,
+        "linestyle": (0, (3, 2)) if all(one.made for one in same) else "-",
     }
     axes.add_patch(
         FancyArrowPatch(

@@ -26,7 +26,9 @@ MOST_FORECAST = 60  # rows on the page
 
 
 def _interval(values: Array) -> str:
-    median, low, high = map(number, np.quantile(values, [0.5, 0.025, 0.975]))
+    median, low, high = (
+        number(float(f"{x:.3g}")) for x in np.quantile(values, [0.5, 0.025, 0.975])
+    )
     return f"{median} ({low} to {high})" if low != high else median
 
 

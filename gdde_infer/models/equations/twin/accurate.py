@@ -1,6 +1,7 @@
 """The equations by `solve`, which shares no numerics with the grid."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ from gdde_infer.solvers.solution import Solution
 
 RTOL = 1e-6
 DEPTH = 1e-15  # of a state's largest value, down to which its error is controlled
+DEEPER = 1e-45
+MOST_STEPS = 30_000
 
 
 class _Stages(NamedTuple):
@@ -177,9 +180,19 @@ class _Equations:
             self.initial != 0, np.minimum(atol, 1e-3 * rtol * np.abs(self.initial)), atol
         )
         try:
-            return run(rtol=rtol, atol=atol, max_steps=50_000), atol
+            found = run(rtol=rtol, atol=atol, max_steps=MOST_STEPS)
         except SolverError:  # round-off in a difference can be above so small a tolerance
             return run(rtol=rtol, atol=(atol := 1e-3 * rtol * atol / DEPTH + 1e-300)), atol
+        # What has fallen into its error may be about to grow back, so it is followed much deeper.
+        sizes = np.abs(found.x)
+        fallen = ((sizes < 1e3 * atol) & (np.maximum.accumulate(sizes) > 1e9 * atol)).any(axis=0)
+        for stages in self.stages.values():
+            fallen[stages.where] = fallen[stages.where].all()
+        if fallen.any():
+            with suppress(SolverError):
+                deeper = atol * np.where(fallen, DEEPER, 1) + 1e-300
+                return run(rtol=rtol, atol=deeper, max_steps=MOST_STEPS), deeper
+        return found, atol
 
 
 def by_solve(

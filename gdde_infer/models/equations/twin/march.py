@@ -165,13 +165,19 @@ def _stepper(scheme: Scheme) -> Callable[[dict[str, Any], float, bool], None]:
     def advance(scope: dict[str, Any], length: float, first: bool) -> None:
         for name, (gain_at, rate_at, _) in parts.items() if first else ():
             begun[name] = scope[name], gain_at(scope), rate_at(scope)
-        if coupled:  # a step of Newton's method towards the trapezium rule
-            ends = [begun[n][0] + length / 2 * (begun[n][1] + parts[n][0](scope)) for n in coupled]
-            gaps = np.stack([end - scope[n] for n, end in zip(coupled, ends, strict=True)], axis=1)
-            matrix = np.tile(np.eye(len(coupled)), (len(gaps), 1, 1))
+        if coupled:
+            size = len(scope[coupled[0]])
+            first_gains, gains, gaps = np.zeros((3, size, len(coupled)))
+            for k, name in enumerate(coupled):
+                first_gains[:, k], gains[:, k] = (
+                    length * begun[name][1],
+                    length * parts[name][0](scope),
+                )
+                gaps[:, k] = begun[name][0] - scope[name]
+            matrix = np.zeros((size, len(coupled), len(coupled)))
             for row, column, slope in slopes:
-                matrix[:, row, column] -= length / 2 * slope(scope)
-            moves = _solved(matrix, gaps)
+                matrix[:, row, column] = length * slope(scope)
+            moves = implicit_moves(matrix, gaps, first_gains, gains)
             scope |= {name: scope[name] + moves[:, k] for k, name in enumerate(coupled)}
         # Each state uses those that have just been moved.
         for name, (gain_at, rate_at, form) in parts.items():
@@ -191,9 +197,12 @@ def _stepper(scheme: Scheme) -> Callable[[dict[str, Any], float, bool], None]:
     return advance
 
 
-def _solved(matrix: Array, right: Array) -> Array:
+def implicit_moves(slopes: Array, gaps: Array, first_gains: Array, gains: Array) -> Array:
+    """As in `program/functions/stepping.stan`, with a row for each draw."""
+    matrix = 2 * np.eye(gaps.shape[1]) - 2 * slopes + slopes @ slopes
+    right = (2 * gaps + first_gains + gains)[..., None] - slopes @ (gaps + gains)[..., None]
     try:
-        return np.linalg.solve(matrix, right[..., None])[..., 0]
+        return np.linalg.solve(matrix, right)[..., 0]
     except np.linalg.LinAlgError:  # one singular draw must not spoil the others
         matrix[~(np.abs(np.linalg.det(matrix)) > 0)] = np.nan
-        return np.linalg.solve(matrix, right[..., None])[..., 0]
+        return np.linalg.solve(matrix, right)[..., 0]

@@ -10,7 +10,7 @@ from scipy import special
 from gdde_infer.arrays import Array
 from gdde_infer.errors import InputError
 from gdde_infer.models.equations import limits
-from gdde_infer.models.equations.analysis import Analysis, Draws
+from gdde_infer.models.equations.analysis import Analysis, Draws, some
 from gdde_infer.models.equations.language.evaluate import evaluate
 from gdde_infer.models.equations.language.tree import TIME, ZERO
 from gdde_infer.models.equations.twin.grid import laid_out
@@ -19,9 +19,10 @@ from gdde_infer.models.equations.twin.mesh import Mesh, Resolution
 from gdde_infer.models.equations.twin.scheme import Scheme, has_feedback
 
 TOLERANCE = 0.06  # of the log likelihood, which bounds any estimate's shift in posterior SDs
-FORGOTTEN = 1e-5  # the share of a delay that lies beyond its memory, at first
+FORGOTTEN = 1e-6  # the share of a delay that lies beyond its memory, at first
+TRIED = 24  # draws
 ROUGH_STEPS = 500
-MOST_SWEEPS, MOST_GRADING = 5, 10
+MOST_SWEEPS, MOST_GRADING = 4, 10
 
 
 def fit_layout(analysis: Analysis, resolution: Resolution) -> tuple[Scheme, Mesh, Mesh]:
@@ -43,12 +44,16 @@ def cost(analysis: Analysis, resolution: Resolution) -> float:
     return steps_of(analysis, resolution) * (sweeps + lags / 150)
 
 
-def coarsest(analysis: Analysis, draws: Draws) -> Resolution:
-    """Its cells fit the usual gap between observations, so that few are divided."""
+def _base_step(analysis: Analysis) -> float:
+    """Cells fit the usual gap between observations, so that few are divided."""
     end, series = analysis.design.end, analysis.design.series.values()
     gaps = np.diff(np.unique(np.concatenate([[0], *(one.time for one in series)])))
     gap = float(np.sort(gaps)[len(gaps) // 2])
-    step = gap * math.ceil(end / gap / 400) / math.ceil(16 * gap / end)
+    return gap * math.ceil(end / gap / 400) / math.ceil(16 * gap / end)
+
+
+def coarsest(analysis: Analysis, draws: Draws) -> Resolution:
+    end, step = analysis.design.end, _base_step(analysis)
     if given := analysis.settings.model.grid_step:
         if end / (step := given) > limits.STEPS:
             raise InputError(
@@ -64,7 +69,7 @@ def memory_for(analysis: Analysis, draws: Draws, end: float) -> dict[str, float]
         mean, shape = evaluate(delay.mean, scope), evaluate(delay.shape, scope)
         with np.errstate(all="ignore"):
             tails = np.atleast_1d(special.gammainccinv(shape, FORGOTTEN) * mean / shape)
-        found[name] = float(np.quantile(np.nan_to_num(tails, posinf=1e100), 0.95))
+        found[name] = float(np.quantile(np.nan_to_num(tails, posinf=1e100), 0.995))
         if _forgets_nothing(analysis, name):
             found[name] = min(found[name], end)
     return found
@@ -102,13 +107,18 @@ def refined(analysis: Analysis, resolution: Resolution, factor: int = 2) -> Reso
     return lengthened(analysis, finer, factor, analysis.design.end)
 
 
-def choose_resolution(analysis: Analysis, draws: Draws, rough: bool = False) -> Resolution:
-    """`rough` is for draws that fit badly, where the error need only be small beside the misfit."""
-    known: dict[str, Array] = {}
+def choose_resolution(
+    analysis: Analysis, draws: Draws, rough: bool = False, earlier: Resolution | None = None
+) -> Resolution:
+    """`rough` is for draws that fit badly, where the error need only be small beside the misfit.
+
+    A resolution that was chosen `earlier` is kept if it still serves.
+    """
+    known, tried = dict[str, Array](), some(draws, TRIED)
 
     def likelihood(resolution: Resolution) -> Array:
         if (key := repr(resolution)) not in known:
-            known[key] = log_lik(analysis, solver(analysis, resolution), draws)
+            known[key] = log_lik(analysis, solver(analysis, resolution), tried)
         return known[key]
 
     def apart(one: Resolution, other: Resolution) -> float:
@@ -120,10 +130,13 @@ def choose_resolution(analysis: Analysis, draws: Draws, rough: bool = False) -> 
                 misfit = np.linalg.norm(second - second.max(axis=0), axis=0)
                 return float(np.median(np.nan_to_num(errors / (0.3 + 0.03 * misfit), nan=1e9)))
             # It is the total's spread that moves estimates. The terms guard against a lucky sum.
-            size = max(np.std(np.sum(second - first, axis=0)), np.sqrt(np.mean(errors**2)) / 4)
+            size = max(np.std(np.sum(second - first, axis=0)), np.sqrt(np.mean(errors**2)) / 3)
         return float(np.nan_to_num(size / TOLERANCE, nan=1e9, posinf=1e9))
 
     start, most = coarsest(analysis, draws), ROUGH_STEPS if rough else limits.STEPS
+    if earlier:
+        memory = {name: max(x, earlier.memory[name]) for name, x in start.memory.items()}
+        return _settled(analysis, within_limits(replace(earlier, memory=memory)), apart, most)[0]
     feedback = has_feedback(analysis.system)
     found, settled = _settled(analysis, start, apart, min(most, ROUGH_STEPS) if feedback else most)
     if not feedback:
@@ -142,16 +155,20 @@ def _settled(
     analysis: Analysis, now: Resolution, apart: Callable[[Resolution, Resolution], float], most: int
 ) -> tuple[Resolution, bool]:
     """Refines whatever changes the likelihood most for its cost, until nothing does, if it can."""
-    base = now.step
+    first, base = now, _base_step(analysis)
     for _ in range(40):
         changes = [(apart(now, trial), trial) for trial in _trials(analysis, now)]
-        if math.hypot(*(change for change, _ in changes)) <= 1:
-            return now, True
+        if (error := math.hypot(*(change for change, _ in changes))) <= 1:
+            # Sweeps that a coarse grid needed may be idle on this one.
+            fewer = [replace(now, sweeps=k) for k in range(first.sweeps, now.sweeps)]
+            return next((x for x in fewer if math.hypot(error, apart(x, now)) <= 1), now), True
         spent, largest = cost(analysis, now), max(change for change, _ in changes)
         change, best = max(
             (pair for pair in changes if pair[0] > largest / 3),
             key=lambda pair: pair[0] / max(cost(analysis, pair[1]) / spent - 1, 0.1),
         )
+        if best.sweeps > now.sweeps and changes[0][0] > max(10, change):  # too soon for sweeps
+            change, best = changes[0]
         if best.step < now.step:  # the error falls about as the cube of the step
             factor = np.clip(change ** (1 / 3), 1.2, 3)
             best = within_limits(

@@ -19,6 +19,16 @@ real advanced(real start, real length, real first_gain, real gain, real first_ra
          + whole_gain(rate, length) * ((1 - late) * first_gain + late * gain);
 }
 
+/**
+ * A step of Newton's method towards X = start + gains + inverse(2 - slopes) (first_gains - gains).
+ * That is the trapezium rule where the slopes are small, and it damps fast exchanges as they do.
+ * `gaps` is start - X. The slopes and the gains have been multiplied by the step's length.
+ */
+vector implicit_moves(matrix slopes, vector gaps, vector first_gains, vector gains) {
+  return (2 * identity_matrix(rows(gaps)) - 2 * slopes + slopes * slopes)
+         \ (2 * gaps + first_gains + gains - slopes * (gaps + gains));
+}
+
 /** The share of a step in which a quantity that runs evenly between these is not negative. */
 real on_share(real first, real last) {
   return 1 + (fmin(first, 0) + fmin(last, 0)) / (abs(first) + abs(last) + 1e-100);
