@@ -9,7 +9,7 @@ BIN := $(VENV)/bin
 RUN := $(BIN)/python
 
 .PHONY: all simulate fit report test test-slow lint cmdstan paper calibrate study outbreaks people \
-	checks bench bench-rt bench-solver bench-fit bench-memory bench-batch
+	checks declared bench bench-equations bench-rt bench-solver bench-fit bench-memory bench-batch
 # Each step uses every core already, and a benchmark must have the machine to itself.
 .NOTPARALLEL:
 .DELETE_ON_ERROR:
@@ -63,13 +63,13 @@ lint: $(VENV)/.has-dev
 cmdstan: $(VENV)/.has-package
 	$(RUN) scripts/install_cmdstan.py $(ARGS)
 
-paper calibrate outbreaks people checks: $(VENV)/.has-package
+paper calibrate outbreaks people checks declared: $(VENV)/.has-package
 	$(RUN) scripts/$@.py $(ARGS)
 
 study: $(VENV)/.has-package
 	$(RUN) scripts/shape_study.py $(ARGS)
 
-bench: bench-rt bench-solver bench-fit bench-memory bench-batch
+bench: bench-equations bench-rt bench-solver bench-fit bench-memory bench-batch
 
-bench-rt bench-solver bench-fit bench-memory bench-batch: $(VENV)/.has-bench
+bench-equations bench-rt bench-solver bench-fit bench-memory bench-batch: $(VENV)/.has-bench
 	$(RUN) scripts/$(subst -,_,$@).py $(ARGS)

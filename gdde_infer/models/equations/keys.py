@@ -10,6 +10,7 @@ from gdde_infer.sections import Moment, Number, Section, Seed, Text, as_list, is
 from gdde_infer.settings.common import FileSettings, PriorText, SamplerSettings
 from gdde_infer.tables.options import SeriesSettings
 
+Unit = Literal["seconds", "minutes", "hours", "days", "weeks", "months", "years"]
 DAYS = {
     "seconds": 1 / 86_400,
     "minutes": 1 / 1_440,
@@ -41,7 +42,7 @@ class ModelSettings(Section):
 
 
 class DataSettings(SeriesSettings):
-    time_unit: Literal[tuple(DAYS)] | None = None  # type: ignore[assignment,valid-type]
+    time_unit: Unit | None = None  # type: ignore[assignment]
     doses: dict[str, Text] = {}
 
     @property

@@ -188,6 +188,6 @@ def check_trials(analysis: Analysis) -> None:
             good = (count % 1 == 0) & (values <= count) & (count <= MOST_COUNTED)
             if len(at := rows.table_rows[~good & ~np.isnan(rows.observed[name])]):
                 raise InputError(
-                    f"{rows.name}, {rows_named(at.astype(int).tolist())}: the number of trials must "
-                    f"be given, whole, and at least {name}. Correct it."
+                    f"{rows.name}, {rows_named(at.astype(int).tolist())}: the number of trials "
+                    f"must be given, whole, and at least {name}. Correct it."
                 )

@@ -59,7 +59,7 @@ def solve_equations(
     check_complete(analysis.system, [*values, *analysis.fixed, *design.changing], (), "parameters")
     if times is None:
         given = np.unique(np.concatenate([[], *(rows.time for rows in design.tables)]))
-        if not len(times := settings.simulate.times or given):  # type: ignore[arg-type]
+        if not (times := settings.simulate.times or given.tolist()):
             raise InputError("Give `times`, at which to report the solution.")
     if (times := np.atleast_1d(numbers("times", times))).min() < 0:
         raise InputError("The equations start at time 0, so no time can be negative.")

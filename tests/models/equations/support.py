@@ -31,7 +31,7 @@ def one(values):
 
 
 def random_model(seed, method="exact"):
-    """An analysis with flows, stays, delays, doses, a covariate and a switch, and its true values."""
+    """An analysis with flows, stays, delays, doses, a covariate and a switch; and its truth."""
     rng, values, lines = np.random.default_rng(seed), {}, []
     states = list("ABCD"[: rng.integers(2, 5)])
 

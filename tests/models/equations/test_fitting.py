@@ -91,9 +91,10 @@ def test_a_saved_run_gives_its_report_and_tables(decay, tmp_path):
 
 def test_a_coarse_grid_is_refined_or_else_reported():
     def fitted(refine):
-        model = {"grid_step": 4, "refine": refine}
-        text = "X' = k * X * (1 - X / 10)\nX(0) = 0.1\ny ~ lognormal(log(X), 0.01)"
-        table = {"time": [4, 8], "y": 10 / (1 + 99 * np.exp(-0.9 * np.array([4, 8])))}
+        model = {"grid_step": 1, "refine": refine}
+        text = "X' = delay(X, 1, 1, past=exp(k * t)) * k * (1 + k)\nX(0) = 1\n"
+        text += "y ~ lognormal(log(X), 0.01)"
+        table = {"time": [4, 8], "y": np.exp(0.9 * np.array([4, 8]))}
         return gdde.fit(declared(text, around({"k": 0.9}), table, model=model, sampler=QUICK))
 
     assert "grid" in checks(fitted(False))

@@ -39,7 +39,8 @@ def test_a_tree_survives_its_text_and_means_what_python_reads():
     rng, compared = np.random.default_rng(1), 0
     for _ in range(400):
         tree = random_tree(rng)
-        assert expression(text := as_text(tree)) == tree
+        text = as_text(tree)
+        assert expression(text) == tree
         if abs(ours := evaluate(tree, VALUES)) < 1e6:
             scope = {n: getattr(np, n) for n in ("exp", "sin", "cos", "sqrt", "log")} | VALUES
             with np.errstate(all="ignore"):

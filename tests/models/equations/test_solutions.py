@@ -106,7 +106,8 @@ HARD = {
     "fast clearance": "T' = -b * T * V\nI' = delay(b * T * V, m, j, past=0) - 3 * I\n"
     "V' = 4000 * (5 * I - V)\nT(0) = 1\nI(0) = 1e-6",
     "fast exchange": "A -> V : 3e4 * b * A\nV -> A : 1e4 * V\nV -> : m * V / (j + V)",
-    "fast binding": "bind = 1e4 * (b * A * R - V)\nA' = -bind - m * A\nR' = -bind\nV' = bind\nR(0) = j",
+    "fast binding": "bind = 1e4 * (b * A * R - V)\nA' = -bind - m * A\n"
+    "R' = -bind\nV' = bind\nR(0) = j",
     "fast absorption": "A -> V : 300 * b * A\nV -> : m * j / 4 * V",
     "brief delay": "V' = b * V * (1 - delay(V, m / 500, j, past=0.01))\nV(0) = 0.01",
     "narrow delay": "V' = 1 + delay(b * V, m, 100 * j, past=0) - 3 * V",

@@ -56,7 +56,7 @@ def split(node: Node, state: str, definitions: Mapping[str, Node]) -> tuple[Node
     """gain and rate, such that the node is gain + rate * state. Either may still hold the state."""
     if node == Name(state):
         return ZERO, ONE
-    found = node, ZERO
+    found: tuple[Node, Node] = node, ZERO
     if isinstance(node, Name) and node.name in definitions:
         found = split(definitions[node.name], state, definitions)
     elif isinstance(node, Call):

@@ -8,6 +8,7 @@ from gdde_infer.errors import InputError
 from gdde_infer.limits import at_most
 from gdde_infer.models.equations import limits
 from gdde_infer.models.equations.language import algebra
+from gdde_infer.models.equations.language.checks import check_dependence, check_size, first_changing
 from gdde_infer.models.equations.language.distributions import DISTRIBUTIONS
 from gdde_infer.models.equations.language.evaluate import FUNCTIONS
 from gdde_infer.models.equations.language.parse import Statement
@@ -58,10 +59,10 @@ def resolve(statements: list[Statement], covariates: Collection[str] = ()) -> Sy
     )
     at_most(len(system.states), limits.STATES, "model.equations, states", "Use fewer.")
     at_most(len(system.delays), limits.DELAYS, "model.equations, delays", "Use fewer.")
-    _check_size(system)
+    check_size(system)
     for state in draft.stays:
         system.delays[system.stays[state]] = draft.stay(system, state)
-    _check_dependence(system)
+    check_dependence(system)
     return system
 
 
@@ -95,7 +96,8 @@ class _Draft:
             amount = self._flow(value, source, target)
             if name:
                 self.definitions[name.name], amount = amount, name
-            self.flows.append(Flow(source and source.name, target and target.name, amount))
+            ends = (source.name if source else None, target.name if target else None)
+            self.flows.append(Flow(*ends, amount))
             return
         assert name is not None
         if form == "observation":
@@ -265,83 +267,18 @@ class _Draft:
                 f"{state} has a gamma stay, so write what enters and leaves it as flows: "
                 f"-> {state} : amount, or {state} -> : rate * {state}."
             )
-        out, inflow, loss = self.stays[state], ZERO, ZERO
+        out = self.stays[state]
+        inflow: Node = ZERO
+        loss: Node = ZERO
         for source, target, amount in self.flows:
             if target == state:
                 inflow = algebra.plus(inflow, amount)
             elif source == state and out not in (amount, self.definitions.get(as_text(amount))):
                 gain, rate = algebra.split(amount, state, system.definitions)
-                if gain != ZERO or _changing(system, rate):
+                if gain != ZERO or first_changing(system, rate):
                     raise amount.spot.error(
                         f"{state} has a gamma stay, so its other exits must be a constant rate "
                         f"times {state}."
                     )
                 loss = algebra.plus(loss, rate)
         return self.delays[out.name]._replace(input=inflow, loss=loss)
-
-
-def _changing(system: System, node: Node, allowed: Collection[str] = ()) -> Name | None:
-    """The first name in an expression that changes with time, other than through `allowed`."""
-    steady = {*system.given, *system.definitions, *allowed}
-    names = (x for x in walk(node) if isinstance(x, Name))
-    return next((x for x in names if not steady.issuperset(system.reached(x))), None)
-
-
-def _shown(name: Name) -> str:
-    return f"{name.name.split()[0]}()" if " " in name.name else name.name
-
-
-def _check_dependence(system: System) -> None:
-    for state in system.states:
-        if found := _changing(system, system.definitions[start_of(state)]):
-            hint = f"Write {found.name}(0) for its own." if found.name in system.states else ""
-            raise found.spot.error(
-                f"a starting value cannot use {_shown(found)}, which changes with time. "
-                f"{hint or 'Use parameters and numbers.'}"
-            )
-    for delay in system.delays.values():
-        for part in ("mean", "shape", "loss", "past"):
-            if found := _changing(system, getattr(delay, part), [TIME] * (part == "past")):
-                raise found.spot.error(
-                    f"a delay's {part} cannot use {_shown(found)}, which changes with time. Use "
-                    f"parameters{', t' * (part == 'past')} and numbers."
-                )
-    solved = [x for name in (*system.states, *system.delays) for x in system.drivers(name)]
-    solved += system.totals.values()
-    for node in (x for root in solved for x in walk(root)):
-        if isinstance(node, Name) and system.totals.keys() & system.reached(node):
-            raise node.spot.error(
-                "total() belongs to observations alone. For a running sum, add a state C' = x."
-            )
-    observed = [x for one in system.observations.values() for x in one.arguments]
-    for node in (
-        x for root in (*solved, *observed, *system.definitions.values()) for x in walk(root)
-    ):
-        if isinstance(node, Call) and node.function == "step" and system.solved_in(node):
-            raise node.spot.error(
-                "step() may use t, parameters and covariates, but no state, since the sampler needs "
-                "a smooth likelihood. For a threshold, use X^n / (X^n + K^n)."
-            )
-
-
-def _check_size(system: System) -> None:
-    """Each definition can double the size of the last, so a short text may hide a vast one."""
-    sizes: dict[str, tuple[int, int]] = {}
-
-    def measure(node: Node) -> tuple[int, int]:
-        parts = [sizes[x.name] for x in walk(node) if isinstance(x, Name) and x.name in sizes]
-        size = node.size + sum(size for size, _ in parts)
-        depth = node.depth + max((depth for _, depth in parts), default=0)
-        if size > limits.WRITTEN_OUT or depth > limits.WRITTEN_NESTING:
-            spot = next(x.spot for x in walk(node) if x.spot.line)
-            raise spot.error(
-                f"with its definitions written out, this is over the limit of "
-                f"{limits.WRITTEN_OUT:,} symbols or {limits.WRITTEN_NESTING} levels. Simplify it."
-            )
-        return size, depth
-
-    for name, node in system.definitions.items():
-        sizes[name] = measure(node)
-    inflows = [flow.amount for flow in system.flows]
-    for node in (*system.changes.values(), *inflows, *system.totals.values()):
-        measure(node)

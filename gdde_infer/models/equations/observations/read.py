@@ -155,7 +155,7 @@ def _mention_repeats(table: Table, rows: Rows, notes: Notes) -> None:
             )
 
 
-def _totalled(rows: Rows, system: System) -> Array:
+def _totalled(rows: Rows, system: System) -> np.ndarray:
     marked = np.zeros(len(rows.time), dtype=bool)
     for name, values in rows.observed.items():
         if system.totals.keys() & system.reached(*system.observations[name].arguments):

@@ -32,7 +32,7 @@ def stan_data(
         "shifts": ridge.shifts,
     }
     for name, series in analysis.design.series.items():
-        part, where = source.series[name], meshes[0].index(np.array([series.time, series.since]))
+        part, where = source.series[name], meshes[0].node_at(np.array([series.time, series.since]))
         columns = {TIME: series.time, **series.covariates}
         data |= {ours: columns[x] for x, (_, ours) in zip(part.given, part.columns, strict=True)}
         data |= {part.count: len(series.time), part.side: series.side.astype(int)}

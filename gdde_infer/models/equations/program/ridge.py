@@ -98,14 +98,14 @@ class Ridge:
         return np.column_stack([position_of(p, values[name]) for name, p in self.priors.items()])
 
     def raw(self, values: Mapping[str, Array]) -> Array:
-        along = np.linalg.solve(self.axes, (self.positions(values) - self.centre).T).T
+        along = np.asarray(np.linalg.solve(self.axes, (self.positions(values) - self.centre).T).T)
         places = (self._place(k, along) for k in range(along.shape[1]))
         return np.column_stack(
             [(y - mean) / sd for y, (mean, sd) in zip(along.T, places, strict=True)]
         )
 
     def fitted(self, values: Mapping[str, Array]) -> "Ridge":
-        """To some draws, along their principal axes from the widest. Itself, if they are too few."""
+        """To some draws, along their principal axes from the widest; or itself, if too few."""
         plain, positions = Ridge.of_priors(self.priors), self.positions(values)
         (count, size), centre = positions.shape, positions.mean(axis=0)
         scaled = (positions - centre) @ np.linalg.inv(plain.axes)

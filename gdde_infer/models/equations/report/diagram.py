@@ -1,6 +1,6 @@
 """A diagram of the states and flows. Where only rates of change are given, flows are inferred."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -140,13 +140,13 @@ def _arrow(
         height = 1.0 if length > 1.01 * gap else 0.0  # over the states between
         bend = -2 * height / np.linalg.norm(end - start)
         at, align = (
-            (start + end) / 2 + normal * (height + 0.03),
+            (start + end) / 2 + normal * (height + 0.09),
             "bottom" if normal[1] >= 0 else "top",
         )
         if not (height or both_ways):
             at, align = (start + end) / 2 + 0.04 * up, "bottom"
     colour = VERMILION if (delayed := any(one.delayed for one in same)) else GREY
-    look = {
+    look: dict[str, Any] = {
         "arrowstyle": "-|>",
         "mutation_scale": 12,
         "linewidth": 2 if delayed else 1.1,
@@ -158,4 +158,6 @@ def _arrow(
             start, end, connectionstyle=f"arc3,rad={bend}", shrinkA=0, shrinkB=0, **look
         )
     )
-    axes.text(*at, label, ha="center", va=align, size=8, color=VERMILION if delayed else INK)
+    axes.text(
+        at[0], at[1], label, ha="center", va=align, size=8, color=VERMILION if delayed else INK
+    )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib import ticker
@@ -28,7 +29,7 @@ def _grid(count: int, height: float) -> tuple[Figure, list[Axes]]:
     return figure, [panel(figure, k % 2, height * (k // 2), height) for k in range(count)]
 
 
-def _x(design: Design, time: Array) -> Array:
+def _x(design: Design, time: Array | float) -> Any:
     return on_time_axis(design.clock, design.on_clock(np.asarray(time)))
 
 
@@ -80,17 +81,9 @@ def _points(axes: Axes, x: Array, y: Array, side: Array, labelled: bool = True) 
 def _doses(axes: Axes, design: Design, states: list[str]) -> None:
     times = np.concatenate([[], *(design.doses[x][0] for x in states if x in design.doses)])
     if len(times):
-        place = {"transform": axes.get_xaxis_transform(), "scalex": False, "scaley": False}
-        axes.plot(
-            _x(design, times),
-            0 * times + 0.025,
-            "|",
-            color=VERMILION,
-            ms=7,
-            mew=1.5,
-            label="Dose",
-            **place,
-        )
+        look: dict[str, Any] = {"color": VERMILION, "ms": 7, "mew": 1.5, "label": "Dose"}
+        look |= {"transform": axes.get_xaxis_transform(), "scalex": False, "scaley": False}
+        axes.plot(_x(design, times), 0 * times + 0.025, "|", **look)
 
 
 def _shown_series(analysis: Analysis) -> list[str]:

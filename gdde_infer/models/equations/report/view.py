@@ -25,6 +25,10 @@ from gdde_infer.runs.run import SavedRun
 MOST_FORECAST = 60  # rows on the page
 
 
+def _cell(value: float) -> str:
+    return f"{value:,.0f}" if value % 1 == 0 and abs(value) < 1e12 else number(value)
+
+
 def _interval(values: Array) -> str:
     median, low, high = (
         number(float(f"{x:.3g}")) for x in np.quantile(values, [0.5, 0.025, 0.975])
@@ -72,7 +76,7 @@ class RunView(View):
         cells = zip(
             table["series"], when, table["median"], table["q025"], table["q975"], strict=True
         )
-        return [[name, time, *map(number, rest)] for name, time, *rest in cells][:MOST_FORECAST]
+        return [[name, time, *map(_cell, rest)] for name, time, *rest in cells][:MOST_FORECAST]
 
     def observations(self) -> dict[str, np.ndarray]:
         series = self.analysis.design.series.items()
@@ -123,7 +127,8 @@ class RunView(View):
     def assumptions(self) -> list[str]:
         system, design = self.analysis.system, self.analysis.design
         lines = [
-            "The states follow the equations exactly: all chance is in the observations, each of which is independent of the others."
+            "The states follow the equations exactly: all chance is in the observations, each of "
+            "which is independent of the others."
         ]
         for delay in system.delays.values():
             if not delay.content:
@@ -137,11 +142,12 @@ class RunView(View):
             )
         if design.changing:
             lines.append(
-                f"{listed(design.changing)}: each value holds until the next row, and the last one from then on."
+                f"{listed(design.changing)}: each value holds until the next row, and the last one "
+                "from then on."
             )
         if self.analysis.method != "exact":
             lines.append(
-                f'Each delay is a chain of exponential stages, by the method "{self.analysis.method}".'
+                f'Each delay is a chain of stages, by the method "{self.analysis.method}".'
             )
         return lines
 

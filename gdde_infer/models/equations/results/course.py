@@ -46,7 +46,8 @@ def _shown_times(analysis: Analysis, name: str, dense: Array) -> Series:
         return design.at(dense)
     parts = design.series[name], future(analysis, name)
     covariates = {x: np.concatenate([one.covariates[x] for one in parts]) for x in design.changing}
-    return Series(*(np.concatenate([one[k] for one in parts]) for k in (0, 1)), covariates)  # type: ignore[call-arg]
+    time, since = np.hstack([[one.time, one.since] for one in parts])
+    return Series(time, since, covariates)
 
 
 def course(

@@ -1,7 +1,7 @@
 """Whether the observations scatter about the solution as their distributions say.
 
 At a draw from the posterior of a right model, the residuals' normal scores are independent and
-standard (Johnson 2007). Each check takes the median of its p-value over the draws.
+standard. Each check takes the median of its p-value over the draws.
 """
 
 from collections.abc import Iterator
@@ -49,7 +49,7 @@ def residual_findings(name: str, family: str, series: Series, levels: Array) -> 
         yield Finding(
             "warning",
             "outlier",
-            f"{name} at time {series.time[worst]:g} is {abs(np.median(scores[worst])):.1f} SDs from "
-            "the fit, and may have pulled it.",
+            f"{name} at time {series.time[worst]:g} is {abs(np.median(scores[worst])):.1f} SDs "
+            "from the fit, and may have pulled it.",
             "Check that value, or use a distribution with heavier tails, such as student_t.",
         )

@@ -77,7 +77,7 @@ class _Equations:
         else:
             chain = gamma.approximate(self.method, regularise=self.regularise)
         matrix, entry, exits = chain.matrices()
-        amounts = np.linalg.solve(-matrix.T, exits)  # all that will yet come out
+        amounts = np.asarray(np.linalg.solve(-matrix.T, exits))  # all that will yet come out
         matrix = matrix - float(evaluate(delay.loss, self.scope)) * np.eye(len(entry))
         return _Stages(slice(first, first + len(entry)), matrix, entry, exits, amounts)
 
@@ -185,7 +185,8 @@ class _Equations:
             return run(rtol=rtol, atol=(atol := 1e-3 * rtol * atol / DEPTH + 1e-300)), atol
         # What has fallen into its error may be about to grow back, so it is followed much deeper.
         sizes = np.abs(found.x)
-        fallen = ((sizes < 1e3 * atol) & (np.maximum.accumulate(sizes) > 1e9 * atol)).any(axis=0)
+        once_large = np.maximum.accumulate(sizes) > 1e9 * atol
+        fallen = np.array(np.any(once_large & (sizes < 1e3 * atol), axis=0))
         for stages in self.stages.values():
             fallen[stages.where] = fallen[stages.where].all()
         if fallen.any():

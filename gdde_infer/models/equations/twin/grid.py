@@ -53,8 +53,8 @@ def on_grid(
             constants, found = analysis.scope(taken(draws, part)), []
             for mesh in both:
                 path = march(analysis, scheme, resolution, mesh, constants, wanted)
-                found.append(at_times := path[mesh.index(time)])
-                at_times[:, totals] -= path[:, totals][mesh.index(since)]
+                found.append(at_times := path[mesh.node_at(time)])
+                at_times[:, totals] -= path[:, totals][mesh.node_at(since)]
             parts.append(sharpened(found[1], found[0]))
     values = np.concatenate(parts, axis=2)
     return {name: values[:, k] for k, name in enumerate(wanted)}

@@ -158,9 +158,11 @@ def _stepper(scheme: Scheme) -> Callable[[dict[str, Any], float, bool], None]:
     """Moves the states to a step's end, from the latest guess. The first is the step's start."""
     parts = {name: (formula(u.gain), formula(u.rate), u.form) for name, u in scheme.updates.items()}
     coupled = scheme.coupled
-    slopes = [(*map(coupled.index, pair), formula(x)) for pair, x in scheme.jacobian.items()]
+    slopes = [
+        (coupled.index(a), coupled.index(b), formula(x)) for (a, b), x in scheme.jacobian.items()
+    ]
     begun: dict[str, tuple[Array, Array, Array]] = {}
-    steady: dict[tuple[str, float], tuple[Array, ...]] = {}
+    steady: dict[tuple[str, str], tuple[Array, ...]] = {}
 
     def advance(scope: dict[str, Any], length: float, first: bool) -> None:
         for name, (gain_at, rate_at, _) in parts.items() if first else ():
@@ -201,8 +203,5 @@ def implicit_moves(slopes: Array, gaps: Array, first_gains: Array, gains: Array)
     """As in `program/functions/stepping.stan`, with a row for each draw."""
     matrix = 2 * np.eye(gaps.shape[1]) - 2 * slopes + slopes @ slopes
     right = (2 * gaps + first_gains + gains)[..., None] - slopes @ (gaps + gains)[..., None]
-    try:
-        return np.linalg.solve(matrix, right)[..., 0]
-    except np.linalg.LinAlgError:  # one singular draw must not spoil the others
-        matrix[~(np.abs(np.linalg.det(matrix)) > 0)] = np.nan
-        return np.linalg.solve(matrix, right)[..., 0]
+    matrix[np.linalg.slogdet(matrix)[0] == 0] = np.nan  # lest one singular draw spoil the others
+    return np.asarray(np.linalg.solve(matrix, right)[..., 0])

@@ -31,8 +31,8 @@ class Mesh(NamedTuple):
     ahead: Array  # what is put at the cell's left edge before the step, for each unit of input
     shares: Array  # then: to the left edge and the right, from the step's start and its end
 
-    def index(self, times: Array) -> np.ndarray:
-        """Of the node at each of these times."""
+    def node_at(self, times: Array) -> np.ndarray:
+        """The index of the node at each of these times."""
         return np.searchsorted((self.nodes[:-1] + self.nodes[1:]) / 2, times)
 
 
@@ -94,7 +94,7 @@ def _mesh(nodes: Array, step: float, rough_cells: np.ndarray) -> Mesh:
 
 def doses_by_step(mesh: Mesh, time: Array, amount: Array) -> Array:
     """The amount that is given at the start of each step."""
-    at, steps = mesh.index(time), len(mesh.cell)
+    at, steps = mesh.node_at(time), len(mesh.cell)
     return np.bincount(at[at < steps], amount[at < steps], steps).astype(float)
 
 
@@ -116,5 +116,5 @@ def impulses_on(mesh: Mesh, doses: tuple[Array, Array] | None, memory: float) ->
     lasts = np.minimum(np.searchsorted(mesh.nodes, mesh.nodes[firsts] + reach), steps)
     step = np.concatenate([np.arange(a, b) for a, b in zip(firsts, lasts, strict=True)])
     given = np.repeat(firsts, lasts - firsts)
-    lags = (mesh.nodes[step + k] - mesh.nodes[given] for k in (0, 1))
-    return Impulses(step, *lags, amounts[given], (given == 0).astype(float))  # type: ignore[call-arg]
+    before, after = (mesh.nodes[step + k] - mesh.nodes[given] for k in (0, 1))
+    return Impulses(step, before, after, amounts[given], (given == 0).astype(float))

@@ -53,13 +53,12 @@ def _base_step(analysis: Analysis) -> float:
 
 
 def coarsest(analysis: Analysis, draws: Draws) -> Resolution:
-    end, step = analysis.design.end, _base_step(analysis)
-    if given := analysis.settings.model.grid_step:
-        if end / (step := given) > limits.STEPS:
-            raise InputError(
-                f"model.grid_step = {given:g} makes over {limits.STEPS:,} steps, which is the "
-                "limit. Raise it, or remove it."
-            )
+    end, step = analysis.design.end, analysis.settings.model.grid_step or _base_step(analysis)
+    if end / step > limits.STEPS:
+        raise InputError(
+            f"model.grid_step = {step:g} makes over {limits.STEPS:,} steps, which is the limit. "
+            "Raise it, or remove it."
+        )
     return within_limits(Resolution(step, memory_for(analysis, draws, end + 2 * step)))
 
 
@@ -158,10 +157,8 @@ def _settled(
     first, base = now, _base_step(analysis)
     for _ in range(40):
         changes = [(apart(now, trial), trial) for trial in _trials(analysis, now)]
-        if (error := math.hypot(*(change for change, _ in changes))) <= 1:
-            # Sweeps that a coarse grid needed may be idle on this one.
-            fewer = [replace(now, sweeps=k) for k in range(first.sweeps, now.sweeps)]
-            return next((x for x in fewer if math.hypot(error, apart(x, now)) <= 1), now), True
+        if math.hypot(*(change for change, _ in changes)) <= 1:
+            return _thrifty(first, now, changes, apart), True
         spent, largest = cost(analysis, now), max(change for change, _ in changes)
         change, best = max(
             (pair for pair in changes if pair[0] > largest / 3),
@@ -178,6 +175,23 @@ def _settled(
             break
         now = best
     return now, False
+
+
+def _thrifty(
+    first: Resolution,
+    now: Resolution,
+    changes: list[tuple[float, Resolution]],
+    apart: Callable[[Resolution, Resolution], float],
+) -> Resolution:
+    """Sweeps and short steps that a coarse grid needed may be idle on this one, or do harm."""
+    finer = next((trial for _, trial in changes if trial.step < now.step), now)
+    rest = [change for change, trial in changes if trial is not finer]
+    for sweeps in range(first.sweeps, now.sweeps + 1):
+        for grading in sorted({first.grading, now.grading}):
+            cheaper = replace(now, sweeps=sweeps, grading=grading)
+            if math.hypot(apart(cheaper, finer), *rest) <= 1:
+                return cheaper
+    return now
 
 
 def _trials(analysis: Analysis, now: Resolution) -> Iterator[Resolution]:

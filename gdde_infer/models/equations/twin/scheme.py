@@ -74,7 +74,7 @@ def scheme_for(
         for a in coupled
         for b in coupled
     }
-    memories, inputs = {}, {}
+    memories, inputs = dict[str, Memory](), dict[str, Node]()
     for name, delay in system.delays.items():
         if name in needed or delay.content in needed:
             fed = not (delay.content and delay.input == ZERO)
@@ -82,8 +82,8 @@ def scheme_for(
             used = name in needed, delay.content in needed, bool(started) or delay.content in dosed
             memories[name] = Memory(delay, f"into {name}" if fed else None, *used)
             inputs |= {f"into {name}": delay.input} if fed else {}
-    parts = [x for update in updates.values() for x in update[:2]]
-    nodes = system.steps_to(*parts, *slopes.values(), *inputs.values()) | inputs  # type: ignore[arg-type]
+    parts = [x for update in updates.values() for x in (update.gain, update.rate)]
+    nodes = system.steps_to(*parts, *slopes.values(), *inputs.values()) | inputs
     formulas = _in_order({name: switched(x) for name, x in nodes.items()}, memories)
     for name, (gain, rate, form) in updates.items():
         updates[name] = Update(
@@ -138,5 +138,6 @@ def has_feedback(system: System) -> bool:
     uses = {}
     for state in system.behind(system.seen):
         if state in system.changes:
-            uses[state] = system.solved_in(*_update(system, state, False)[:2])  # type: ignore[arg-type]
+            parts = algebra.split(system.changes[state], state, system.definitions)
+            uses[state] = system.solved_in(*parts)
     return _has_ring(uses)
