@@ -18,7 +18,7 @@ STUDIES = {
     "seir": ("seir", 200, ()),
     "sir_starter": ("sir_exact", 200, ("j",)),
     "seir_starter": ("seir", 200, ("j", "j_E")),
-    "absorption": ("absorption", 200, ()),
+    "declared": ("declared", 200, ()),
 }
 PERCENT = {"float_format": "{:.1%}".format}
 
@@ -36,13 +36,10 @@ if __name__ == "__main__":
             print(bounds.caught(options.replicates or 10).to_string(**PERCENT))
             continue
         design, replicates, shapes = STUDIES[name]
-        file, changes = bounds.DESIGNS / f"{design}.toml", {}
-        if not file.exists():
-            file, changes = ROOT / "examples" / design / "analysis.toml", {"sampler.draws": 500}
         result = calibrate(
-            file,
+            bounds.DESIGNS / f"{design}.toml",
             replicates=options.replicates or replicates,
-            set=changes | {f"priors.{shape}": OPEN_SHAPE for shape in shapes},
+            set={f"priors.{shape}": OPEN_SHAPE for shape in shapes},
             out=(out := Path("out/calibration") / name),
         )
         checks = result.replicates["findings"].str.get_dummies(" ")

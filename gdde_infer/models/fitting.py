@@ -174,11 +174,12 @@ def search(
 
     while problem.adjust(plausible):
         model, modes = _reloaded(problem, model, modes)
-    for length in problem.pilots if len(weighty(modes)) == 1 else ():
-        draws = pilot(model, modes[0], length, rng)
-        problem.rough = bool(draws.stats["diverging"].mean() > ROUGH)
-        if problem.learn(flat(draws.variables)):
-            model, modes = _reloaded(problem, model, modes[:1])
+    for length in problem.pilots:
+        runs = [pilot(model, mode, length, rng) for mode in weighty(modes)]
+        problem.rough = max(run.stats["diverging"].mean() for run in runs) > ROUGH
+        parts = [flat(run.variables) for run in runs]
+        if problem.learn({name: np.concatenate([x[name] for x in parts]) for name in parts[0]}):
+            model, modes = _reloaded(problem, model, weighty(modes))
     return model, modes
 
 
@@ -203,10 +204,10 @@ def _thinning(asked: int, thin: int) -> Iterator[Finding]:
 def _reloaded(problem: Problem, old: StanModel, modes: list[Mode]) -> tuple[StanModel, list[Mode]]:
     old.release()
     model = load_model(old.engine, problem.program, problem.data(), old.seed, old.cores)
-    modes = find_modes(model, [problem.carried(mode.peak.values) for mode in modes])
-    if problem.whitened:  # which says more of the whole than the curvature at one point does
-        modes = [modes[0]._replace(covariance=np.eye(len(modes[0].covariance)))]
-    return model, modes
+    found = find_modes(model, [problem.carried(mode.peak.values) for mode in modes])
+    if problem.whitened and len(modes) == 1:  # which says more than the curvature at one point
+        found = [found[0]._replace(covariance=np.eye(len(found[0].covariance)))]
+    return model, found
 
 
 @cache

@@ -111,8 +111,12 @@ def search(
         unused, going = np.ones(terms.shape[1], dtype=bool), list[Peak]()
         for end, model in zip(ends, models, strict=True):
             order = np.argsort(-terms[times <= end].sum(axis=0))
-            fresh = order[unused[order]][: effort * STARTS * (1 + (end == ends[-1]))]
-            unused[fresh], starts = False, starts + len(fresh)
+            fresh = order[unused[order]][: effort * STARTS]
+            unused[fresh] = False
+            if end == ends[-1]:  # the best draws may all lie about one mode
+                usable = np.flatnonzero(unused & np.isfinite(terms.sum(axis=0)))
+                fresh = np.append(fresh, usable[: 3 * effort * STARTS])
+            starts += len(fresh)
             going = going[: effort * CARRIED]
             going += [Peak(Point({"raw": raw}), 1) for raw in ridge.raw(taken(draws, fresh))]
             climbed = model.climb([peak.point.values for peak in going])

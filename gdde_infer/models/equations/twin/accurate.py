@@ -1,6 +1,6 @@
 """The equations by `solve`, which shares no numerics with the grid."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -12,9 +12,11 @@ from gdde_infer.delays import GammaDelay
 from gdde_infer.delays.cells import REGULARISATION
 from gdde_infer.errors import InputError, SolverError
 from gdde_infer.models.equations.analysis import Analysis, Draws, taken
+from gdde_infer.models.equations.language import algebra
+from gdde_infer.models.equations.language.checks import first_changing
 from gdde_infer.models.equations.language.evaluate import Scope, evaluate, formula
 from gdde_infer.models.equations.language.system import Delay, start_of
-from gdde_infer.models.equations.language.tree import TIME, Name, Node, names_in
+from gdde_infer.models.equations.language.tree import TIME, ZERO, Name, Node, names_in
 from gdde_infer.models.equations.twin.events import event_times
 from gdde_infer.models.equations.twin.grid import FLOOR
 from gdde_infer.models.equations.twin.scheme import written_out
@@ -49,6 +51,7 @@ class _Equations:
     ) -> None:
         self.analysis, self.scope, self.method = analysis, dict(scope), method
         system = self.system = analysis.system
+        self.wanted = wanted
         needed = system.behind(wanted)
         self.plain = [name for name in needed if name in system.changes or name in system.totals]
         delays = {n: d for n, d in system.delays.items() if n in needed or d.content in needed}
@@ -161,6 +164,18 @@ class _Equations:
             jumps += [Impulse(size * unit, t) for t, size in zip(*given, strict=True) if t < end]
         return jumps
 
+    def _may_come_back(self) -> Iterator[int | slice]:
+        """The components whose smallest values matter: those asked for, or fed back."""
+        system = self.system
+        for name in (*self.plain, *self.stages):
+            content = system.delays[name].content if name in self.stages else None
+            parts = system.drivers(name)[:1]
+            if name in system.changes:
+                gain, rate = algebra.split(parts[0], name, system.definitions)
+                parts = [gain, Name(name) if first_changing(system, rate) else ZERO]
+            if {name, content} & {*self.wanted, *system.behind(system.solved_in(*parts))}:
+                yield self.stages[name].where if name in self.stages else self.plain.index(name)
+
     def solution(self, end: float, rtol: float) -> tuple[Solution, Array]:
         """And the error allowed in each component. A rough solution first gives their sizes."""
         delays = [self._delayed(name) for name in self.solved]
@@ -189,7 +204,7 @@ class _Equations:
         fallen = np.array(np.any(once_large & (sizes < 1e3 * atol), axis=0))
         for stages in self.stages.values():
             fallen[stages.where] = fallen[stages.where].all()
-        if fallen.any():
+        if any(fallen[where].any() for where in self._may_come_back()):
             with suppress(SolverError):
                 deeper = atol * np.where(fallen, DEEPER, 1) + 1e-300
                 return run(rtol=rtol, atol=deeper, max_steps=MOST_STEPS), deeper
