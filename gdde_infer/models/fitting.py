@@ -149,7 +149,7 @@ def _sampled(
     problem: Problem, model: StanModel, rng: np.random.Generator, progress: bool
 ) -> tuple[StanModel, list[Mode], Sampled, Accuracy | None, int]:
     """On the first grid that is fine enough. The last item is the number of refits."""
-    model, modes = search(problem, model, rng)
+    model, modes = search(problem, model, rng, progress)
     refits = 0
     while True:
         kept = _kept(problem.sampler, model, len(weighty(modes)))
@@ -164,7 +164,7 @@ def _sampled(
 
 
 def search(
-    problem: Problem, model: StanModel, rng: np.random.Generator
+    problem: Problem, model: StanModel, rng: np.random.Generator, progress: bool = False
 ) -> tuple[StanModel, list[Mode]]:
     """Climbs from several starts, then suits the grid and the coordinates to the best."""
     modes = find_modes(model, problem.starts(model, rng))
@@ -175,7 +175,7 @@ def search(
     while problem.adjust(plausible):
         model, modes = _reloaded(problem, model, modes)
     for length in problem.pilots:
-        runs = [pilot(model, mode, length, rng) for mode in weighty(modes)]
+        runs = [pilot(model, mode, length, rng, progress) for mode in weighty(modes)]
         problem.rough = max(run.stats["diverging"].mean() for run in runs) > ROUGH
         parts = [flat(run.variables) for run in runs]
         if problem.learn({name: np.concatenate([x[name] for x in parts]) for name in parts[0]}):

@@ -116,12 +116,12 @@ def sample(
         ]
 
 
-def pilot(model: StanModel, mode: Mode, length: int, rng: np.random.Generator) -> Draws:
+def pilot(
+    model: StanModel, mode: Mode, length: int, rng: np.random.Generator, progress: bool
+) -> Draws:
     """A short run, to see the posterior's shape."""
-    inits = model.near(*mode, rng, 4)
-    return model.sample(
-        Sampling(inits, length, 40, mode.covariance, step_size=0.3, max_treedepth=6)
-    )
+    plan = Sampling(model.near(*mode, rng, 4), length, 40, mode.covariance, 0.3, max_treedepth=6)
+    return model.sample(plan, "Pilot chain" if progress else None)
 
 
 def _mixed(draws: Draws, model: StanModel, watch: Watch) -> bool:

@@ -10,16 +10,15 @@ from gdde_infer.errors import GddeError, InputError
 from gdde_infer.limits import GROUPS, at_most
 from gdde_infer.models.equations.analysis import Analysis
 from gdde_infer.models.equations.keys import Settings
-from gdde_infer.models.equations.language.evaluate import evaluate, extended
 from gdde_infer.models.equations.language.parse import parse
 from gdde_infer.models.equations.language.resolve import resolve
 from gdde_infer.models.equations.language.system import System
-from gdde_infer.models.equations.language.tree import TIME
 from gdde_infer.models.equations.limits import FORECAST_SPANS
-from gdde_infer.models.equations.observations.columns import MOST_COUNTED, column_named
+from gdde_infer.models.equations.observations.columns import column_named
+from gdde_infer.models.equations.observations.doubts import check_trials, mention_gaps
 from gdde_infer.models.equations.observations.read import Source, open_tables, read_design
 from gdde_infer.models.equations.priors import check_complete, check_names, idle_parameters, suited
-from gdde_infer.notes import Notes, did_you_mean, listed, quoted, rows_named
+from gdde_infer.notes import Notes, did_you_mean, listed, quoted
 from gdde_infer.settings.analysis_file import Document
 from gdde_infer.settings.priors import parse_prior
 from gdde_infer.tables.selection import row_groups
@@ -43,30 +42,25 @@ def split(
         if sources:
             sources[0][0].find(by, "--by")
         raise InputError('There is no table to divide. Add file = "..." under [data].')
-    groups = [
-        c is not None and row_groups(t, c, notes)
-        for (t, _), c in zip(sources, columns, strict=True)
-    ]
-    labels = {key: label for one in groups if one for key, (label, _) in one.items()}
+    groups = {
+        k: row_groups(sources[k][0], column, notes)
+        for k, column in enumerate(columns)
+        if column is not None
+    }
+    labels = {key: label for one in groups.values() for key, (label, _) in one.items()}
     at_most(len(labels), GROUPS, "Groups", "Choose some with data.where.")
     found: dict[str, Analysis | GddeError] = {}
     for key, label in labels.items():
-        own = [
-            (
-                table.take(one[key][1]),
-                section.model_copy(update={"where": {**section.where, by: (label,)}}),
-            )
-            if one
-            else (table, section)
-            for (table, section), one in zip(sources, groups, strict=True)
-            if not one or key in one
-        ]
+        own = []
+        for k, (table, section) in enumerate(sources):
+            if k not in groups:
+                own.append((table, section))
+            elif key in groups[k]:
+                chosen = section.model_copy(update={"where": {**section.where, by: (label,)}})
+                own.append((table.take(groups[k][key][1]), chosen))
+        as_run = settings.model_copy(update={"data": tuple(section for _, section in own)})
         try:
-            analysis = _fitted(document, system, own, Notes(notes))
-            sections = tuple(section for _, section in own)
-            found[label] = replace(
-                analysis, settings=settings.model_copy(update={"data": sections})
-            )
+            found[label] = replace(_fitted(document, system, own, Notes(notes)), settings=as_run)
         except GddeError as error:
             found[label] = error
     return found
@@ -146,14 +140,13 @@ def _fitted(
 def checked(analysis: Analysis, notes: Notes) -> Analysis:
     """For a fit."""
     analysis = suited(analysis, notes)
-    system, design = analysis.system, analysis.design
+    design = analysis.design
     if design.end <= 0:
         raise InputError("There is no observation after time 0, so the equations cannot be fitted.")
     for name, series in design.series.items():
         if not len(series.time):
             notes.warn(f"The column {name} is empty, so it adds nothing to the fit.")
     check_trials(analysis)
-    solved = system.behind(system.seen)
     most = FORECAST_SPANS * design.end
     if analysis.settings.ahead > most:
         raise InputError(
@@ -162,32 +155,5 @@ def checked(analysis: Analysis, notes: Notes) -> Analysis:
         )
     if idle := idle_parameters(analysis):
         notes.say(f"No observation depends on {listed(idle)}, so the prior is all that is known.")
-    for name, (time, _) in design.changing.items():
-        if time[0] > 0 and name in system.reached(*(x for n in solved for x in system.drivers(n))):
-            notes.say(f"{name} is first given at time {time[0]:g}, and has that value before then.")
+    mention_gaps(analysis, notes)
     return replace(analysis, notes=list(notes))
-
-
-def check_trials(analysis: Analysis) -> None:
-    """A binomial's number of trials must be known, whole, and at least its count."""
-    system, design = analysis.system, analysis.design
-    for name, one in system.observations.items():
-        if one.family != "binomial":
-            continue
-        trials, reached = one.arguments[0], system.reached(one.arguments[0])
-        if system.solved_in(trials) or analysis.free.keys() & reached:
-            raise trials.spot.error(
-                "the number of trials must be a number, or a column of the data."
-            )
-        for rows in (rows for rows in design.tables if name in rows.observed):
-            scope = analysis.fixed | {n: design.held(n, rows.time) for n in design.changing}
-            scope |= {n: x for n, x in rows.covariates.items() if n in design.changing}
-            used = {n: x for n, x in system.definitions.items() if n in reached}
-            count = evaluate(trials, extended(scope | {TIME: rows.time}, used))
-            values = np.where(rows.sides[name] < 0, 0, rows.observed[name])
-            good = (count % 1 == 0) & (values <= count) & (count <= MOST_COUNTED)
-            if len(at := rows.table_rows[~good & ~np.isnan(rows.observed[name])]):
-                raise InputError(
-                    f"{rows.name}, {rows_named(at.astype(int).tolist())}: the number of trials "
-                    f"must be given, whole, and at least {name}. Correct it."
-                )

@@ -10,13 +10,15 @@ import pandas as pd
 from gdde_infer.errors import InputError
 from gdde_infer.models.equations.analysis import Analysis
 from gdde_infer.models.equations.keys import Settings
-from gdde_infer.models.equations.loading import assembled, check_trials, checked, system_of
+from gdde_infer.models.equations.loading import assembled, checked, system_of
 from gdde_infer.models.equations.observations.columns import MOST_COUNTED, recorded_alike
 from gdde_infer.models.equations.observations.design import Rows, previous_times
 from gdde_infer.models.equations.observations.display import as_csv, as_table, dose_column
+from gdde_infer.models.equations.observations.doubts import check_trials
 from gdde_infer.models.equations.observations.read import open_tables
 from gdde_infer.models.equations.priors import check_complete
 from gdde_infer.models.equations.solving import solution_table
+from gdde_infer.models.equations.twin.grid import NOTHING
 from gdde_infer.models.equations.twin.likelihood import laws, log_lik, solver
 from gdde_infer.notes import Note, Notes, counted, listed
 from gdde_infer.runs.folders import Folder, Place
@@ -43,9 +45,8 @@ class Simulation:
     def save(self, out: Place, *, force: bool = False) -> None:
         """Write the tables, `solution.csv` and `analysis.toml`, whole or not at all."""
         with FOLDER.whole(out, force) as folder:
-            for name, table in (
-                self.tables | {"solution.csv": self.solution.reset_index()}
-            ).items():
+            tables = self.tables | {"solution.csv": self.solution.reset_index()}
+            for name, table in tables.items():
                 (folder / name).write_text(as_csv(table), encoding="utf-8")
             (folder / "analysis.toml").write_text(self.analysis_text, encoding="utf-8")
 
@@ -83,11 +84,11 @@ def _planned(document: Document, notes: Notes, values: Mapping[str, float] | Non
         ]
         design = replace(design, tables=tables)
     rows, observed, sides = design.tables[0], {}, {}
-    for name, one in system.observations.items():
+    for name in system.observations:
         if name in design.series and len(design.series[name].time):
             continue
         observed[name], sides[name] = np.zeros((2, len(rows.time)))
-        if system.totals.keys() & system.reached(*one.arguments):
+        if system.is_totalled(name):
             observed[name][rows.since >= rows.time] = np.nan
         elif not times:  # a row at time 0 with a dose is there for the dose
             dosed = ~np.isnan([rows.time * np.nan, *rows.doses.values()]).all(axis=0)
@@ -99,10 +100,6 @@ def _planned(document: Document, notes: Notes, values: Mapping[str, float] | Non
 def _observed(analysis: Analysis, truth: Mapping[str, Any], rng: np.random.Generator) -> Analysis:
     """With new values in place of its observations, and their gaps and limits."""
     design, draws = analysis.design, {name: np.array([x], dtype=float) for name, x in truth.items()}
-    tables = [
-        replace(rows, observed=dict(rows.observed), sides=dict(rows.sides))
-        for rows in design.tables
-    ]
     for name, law in (laws(analysis, solver(analysis), draws) if design.series else {}).items():
         series, drawn = design.series[name], law.draw(rng)[:, 0]
         value, side = recorded_alike(series.value, series.side, drawn)
@@ -113,21 +110,8 @@ def _observed(analysis: Analysis, truth: Mapping[str, Any], rng: np.random.Gener
                 f"{'too large' if np.isfinite(drawn[wrong[0]]) else 'not a number'}. Check the "
                 f"arguments of its {analysis.system.observations[name].family}."
             )
-        places = [
-            (k, i)
-            for k, r in enumerate(tables)
-            if name in r.observed
-            for i in np.flatnonzero(~np.isnan(r.observed[name]))
-        ]
-        places.sort(key=lambda place: tables[place[0]].time[place[1]])  # as the series is
-        for rows in (rows for rows in tables if name in rows.observed):
-            rows.observed[name], rows.sides[name] = (
-                rows.observed[name].copy(),
-                rows.sides[name].copy(),
-            )
-        for (k, i), x, s in zip(places, value, side, strict=True):
-            tables[k].observed[name][i], tables[k].sides[name][i] = x, s
-    return replace(analysis, design=replace(design, tables=tables))
+        design = design.with_series(name, value, side)
+    return replace(analysis, design=design)
 
 
 def simulation(document: Document) -> Simulation:
@@ -138,9 +122,8 @@ def simulation(document: Document) -> Simulation:
     check_trials(plan)
     made = _observed(plan, truth, np.random.default_rng(settings.simulate.seed))
     for name, series in made.design.series.items():
-        if plan.system.observations[name].distribution.support == "positive" and np.any(
-            series.value < 1e-90
-        ):
+        positive = plan.system.observations[name].distribution.support == "positive"
+        if positive and np.any(series.value < NOTHING):
             notes.warn(
                 f"{name} is all but 0 at time {series.time[series.value.argmin()]:g}, which no "
                 "measurement is. Leave that time out, or give it a limit of detection in [data]."

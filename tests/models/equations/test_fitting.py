@@ -143,6 +143,20 @@ def test_impossible_data_are_an_error():
         gdde.fit(declared(DECAY.replace("log(X)", "log(-X)"), PRIORS, DECAYED, sampler=QUICK))
 
 
+def test_a_value_where_the_equations_give_nothing_is_an_error():
+    with pytest.raises(gdde.InputError, match="always give 0"):
+        gdde.check_priors(declared(DECAY.replace("X(0) = 10", ""), PRIORS, DECAYED))
+
+
+def test_a_series_that_starts_late_and_one_that_is_empty(engine):
+    text = DECAY + "\nlate ~ poisson(50 * total(X))\nnone ~ normal(X, 1)"
+    table = DECAYED | {"late": [*[None] * 10, 7, 5], "none": np.nan}
+    sections = {"sampler": QUICK | {"engine": engine}, "forecast": {"days": 2}}
+    run = gdde.fit(declared(text, PRIORS, table, **sections))
+    assert abs(run.summary["median"]["k"] - 0.4) < 0.015 and "input" in checks(run)
+    assert run.forecast["series"].tolist() == ["y", "y", "late", "late"]
+
+
 def flagged(values, side=0, family="normal", arguments=(0, 1)):
     rng, values = np.random.default_rng(0), np.asarray(values, dtype=float)
     law = DISTRIBUTIONS[family].law([np.full((len(values), 50), float(x)) for x in arguments])

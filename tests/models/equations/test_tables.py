@@ -120,3 +120,20 @@ def test_several_tables_and_their_groups():
     assert groups["a"].design.series["y"].value.tolist() == [5, 3]
     assert groups["a"].design.doses["X"][1].tolist() == [3]
     assert isinstance(groups["b"], InputError)
+
+
+def test_gaps_that_may_mean_something_else_draw_a_warning(said):
+    treated = {"time": [1, 2, 3], "y": 2, "drug": [None, None, 1]}
+    analysis = declared(DECAY.replace("-k", "-drug * k"), PRIORS, treated)
+    assert "drug is empty" in said(analysis, "warning")
+    dosed = {"time": [1, 1.5, 2], "y": [3, None, 4], "amt": [None, 5, None]}
+    assert "begins at this dose" in said(declared(COUNTS, PRIORS, dosed, {"amt": "X"}), "warning")
+    assert not declared(DECAY, PRIORS, dosed, {"amt": "X"}).notes
+
+
+def test_a_series_in_two_tables_is_replaced_in_place():
+    tables = [pd.DataFrame({"time": t, "y": y}) for t, y in (([1, 3, 4], [1, 3, None]), ([2], [2]))]
+    design = load_analysis(document(DECAY, PRIORS), data=tables).design
+    first, second = design.with_series("y", np.array([10.0, 20, 30]), np.array([0, -1, 0])).tables
+    assert first.observed["y"][:2].tolist() == [10, 30] and np.isnan(first.observed["y"][2])
+    assert (second.observed["y"][0], second.sides["y"][0]) == (20, -1)

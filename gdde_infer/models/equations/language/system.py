@@ -120,6 +120,9 @@ class System:
             found += [x for x in self.solved_in(*self.drivers(name)) if x not in found]
         return [name for name in (*self.states, *self.delays, *self.totals) if name in found]
 
+    def is_totalled(self, series: str) -> bool:
+        return bool(self.totals.keys() & self.reached(*self.observations[series].arguments))
+
     @cached_property
     def seen(self) -> list[str]:
         """The states, delays and totals that the observations read."""

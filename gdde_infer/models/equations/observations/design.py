@@ -10,6 +10,7 @@ import numpy as np
 
 from gdde_infer.arrays import Array
 from gdde_infer.models.equations.keys import DAYS, unit_named
+from gdde_infer.notes import rows_named
 from gdde_infer.tables.clock import Clock
 
 
@@ -35,6 +36,10 @@ class Rows:
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "Rows":
         return cls(**_each_array(saved, lambda values: np.array(values, dtype=float)))
+
+    def place(self, chosen: np.ndarray) -> str:
+        """For a message."""
+        return f"{self.name}, {rows_named(sorted(self.table_rows[chosen].astype(int).tolist()))}"
 
     def take(self, chosen: np.ndarray) -> "Rows":
         parts = {f.name: getattr(self, f.name) for f in fields(self)}
@@ -96,6 +101,19 @@ class Design:
             joined(lambda rows: rows.observed[name]),
             joined(lambda rows: rows.sides[name]),
         )
+
+    def with_series(self, name: str, value: Array, side: Array) -> "Design":
+        """With other observations in the places of a series' own."""
+        tables = list(self.tables)
+        known = {k: ~np.isnan(r.observed[name]) for k, r in enumerate(tables) if name in r.observed}
+        times = np.concatenate([tables[k].time[chosen] for k, chosen in known.items()])
+        by_table = np.array([value, side])[:, np.argsort(np.argsort(times, kind="stable"))]
+        for k, chosen in known.items():
+            rows, new = tables[k], np.array([tables[k].observed[name], tables[k].sides[name]])
+            new[:, chosen], by_table = np.split(by_table, [chosen.sum()], axis=1)
+            observed, sides = rows.observed | {name: new[0]}, rows.sides | {name: new[1]}
+            tables[k] = replace(rows, observed=observed, sides=sides)
+        return replace(self, tables=tables)
 
     def _given(self, part: str) -> dict[str, tuple[Array, Array]]:
         """The times and values of each dose or covariate, in order."""

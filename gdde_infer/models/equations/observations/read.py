@@ -158,7 +158,7 @@ def _mention_repeats(table: Table, rows: Rows, notes: Notes) -> None:
 def _totalled(rows: Rows, system: System) -> np.ndarray:
     marked = np.zeros(len(rows.time), dtype=bool)
     for name, values in rows.observed.items():
-        if system.totals.keys() & system.reached(*system.observations[name].arguments):
+        if system.is_totalled(name):
             marked |= ~np.isnan(values)
     return marked
 

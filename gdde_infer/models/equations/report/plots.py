@@ -15,6 +15,7 @@ from gdde_infer.models.equations.analysis import Analysis, Draws, some
 from gdde_infer.models.equations.language.distributions import ABOVE, BELOW
 from gdde_infer.models.equations.language.evaluate import evaluate
 from gdde_infer.models.equations.observations.design import Design
+from gdde_infer.models.equations.twin.grid import NOTHING
 from gdde_infer.report import style
 from gdde_infer.report.axes import band, finish, on_time_axis, panel, time_axis
 from gdde_infer.report.draws import pooled, quantiles
@@ -47,7 +48,7 @@ def _scale(axes: Axes, values: Array, shown: Array, may_log: bool = True) -> Non
     values, shown = values[np.isfinite(values)], shown[np.isfinite(shown)]
     if not len(values) or not len(shown):
         return
-    high, positive = values.max(), values[values > 1e-90]
+    high, positive = values.max(), values[values > NOTHING]
     if may_log and values.min() >= 0 and len(positive) and np.mean(positive < high / 200) > 0.2:
         low = max(positive.min(), high * 1e-9)
         axes.set(

@@ -25,7 +25,7 @@ def future(analysis: Analysis, name: str) -> Series:
     if not (ahead and len(series.time)):
         return design.at(np.empty(0))
     gaps, last = np.diff(np.union1d(0, series.time)), series.time[-1]
-    if analysis.system.totals.keys() & analysis.system.reached(*_arguments(analysis, name)):
+    if analysis.system.is_totalled(name):
         gaps = series.time - series.since
         gap = float(np.median(gaps[-5:]))
     else:

@@ -5,10 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from gdde_infer.arrays import Array
+from gdde_infer.errors import InputError
 from gdde_infer.models.equations.analysis import Analysis, Draws
+from gdde_infer.models.equations.language.distributions import BELOW
 from gdde_infer.models.equations.language.tree import as_text
 from gdde_infer.models.equations.observations.columns import recorded_alike
+from gdde_infer.models.equations.observations.design import Series
 from gdde_infer.models.equations.priors import idle_parameters
+from gdde_infer.models.equations.twin.grid import NOTHING
 from gdde_infer.models.equations.twin.likelihood import laws, solver
 from gdde_infer.models.equations.twin.mesh import Resolution
 from gdde_infer.sampling.findings import Finding
@@ -25,6 +30,8 @@ def prior_check(analysis: Analysis, resolution: Resolution, rng: np.random.Gener
     for name, law in laws(analysis, solver(analysis, resolution), draws).items():
         if not len((series := analysis.design.series[name]).time):
             continue
+        if law.support != "real":
+            _check_not_zero(name, series, law.centre())
         predictions[name] = drawn = law.draw(rng).T
         solved &= (good := np.isfinite(drawn).all(axis=1))
         if good.sum() >= DRAWS / 5:
@@ -40,6 +47,16 @@ def prior_check(analysis: Analysis, resolution: Resolution, rng: np.random.Gener
         "something impossible. The fit takes such values to be ruled out."
     )
     return replace(check, findings=[*check.findings, Finding("note", "prior_unsolved", problem)])
+
+
+def _check_not_zero(name: str, series: Series, centres: Array) -> None:
+    never = np.all(np.abs(centres) < NOTHING, axis=1) & (series.value > 0) & (series.side != BELOW)
+    if never.any():
+        raise InputError(
+            f"{name} is {series.value[never][0]:g} at time {series.time[never][0]:g}, where the "
+            "equations always give 0. An observation at the time of a dose sees the state before "
+            "it. Check the starting values and the doses, or write the value as a limit, like <10."
+        )
 
 
 def what_was_learned(analysis: Analysis, draws: Draws, told: Collection[str]) -> Iterator[Finding]:

@@ -13,6 +13,7 @@ from gdde_infer.models.equations.twin.mesh import Mesh, Resolution, meshes
 from gdde_infer.models.equations.twin.scheme import Scheme, scheme_for
 
 FLOOR = 1e-100  # added to every result, so that a state of zero has a logarithm
+NOTHING = 1e-80  # anything less is that floor, in some unit
 
 
 def sharpened(fine: Array, coarse: Array) -> Array:
