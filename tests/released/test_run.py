@@ -62,3 +62,13 @@ def test_a_run_with_a_smooth_r_opens_and_reports(tmp_path):
     for name, table in run.tables.items():
         pd.testing.assert_frame_equal(table, pd.read_csv(folder / name), check_dtype=False)
     assert "figure-nowcast" in write_report(folder).read_text(encoding="utf-8")
+
+
+def test_a_declared_models_run_opens_and_reports(tmp_path):
+    """It has a stay, a delay, doses, a covariate, dates, a censored value and a forecast."""
+    folder = shutil.copytree(FORMAT_1.with_name("equations"), tmp_path / "old")
+    run = load_run(folder)
+    assert run.analysis.to_dict() == run.record["analysis"] and run.analysis.design.dated
+    assert run.tables["states.csv"]["state"].unique().tolist() == ["gut", "body"]
+    assert run.forecast["date"].iloc[-1] == "2024-03-10"
+    assert "figures/delays.png" in write_report(folder).read_text(encoding="utf-8")

@@ -83,6 +83,7 @@ def test_a_covariate_is_held_and_a_steady_one_may_set_a_delay():
         ("time,y\n1,3\n2,ND\n", DECAY, "row 3: 'ND'.*limit of detection"),
         ("time,y\n1,3\n2,<LOQ\n", DECAY, "row 3: '<LOQ'.*limit of detection"),
         ("time,y\n1,3\n2,4\n3,many\n", DECAY, "row 4: 'many'"),
+        ("time;y\n0,5;3.25\n2;1.000\n3;0.5\n", DECAY, "row 2: '0,5'.*decimal mark"),
         ("time,y\n1,3\n,4\n2,5\n", DECAY, "row 3: there is no time"),
         ("time,y\n-1,3\n2,4\n", DECAY, "row 2: this is before time 0"),
         ("time,y\n1,3\n2,4.5\n", COUNTS, "row 3: '4.5'.*not a count"),

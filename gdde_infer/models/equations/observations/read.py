@@ -97,7 +97,11 @@ def _read(
     if both := taken & {*times.columns} or {*observed.values()} & {*doses}:
         raise table.error(f"{table.names(both)} cannot serve two purposes. Rename one of them.")
     used = [*taken, *others.values()]
-    form = numbers_in(table, used, section)
+    # One mark for the whole table: where two are mixed, a dose of 1.000 could be either.
+    numeric = [] if times.dated else times.columns
+    form = numbers_in(table, [*used, *numeric], section)
+    for column in numeric:
+        read_column(table, column, form, notes)
     rows = Rows(table.name, np.array(table.numbers, dtype=float), times.time, times.time)
     for name, column in observed.items():
         family = system.observations[name].family
@@ -106,6 +110,8 @@ def _read(
         amounts = read_column(table, column, form, notes)
         if len(at := np.flatnonzero(amounts < 0)):
             raise table.error(f"a dose in {table.names([column])} is negative.", at.tolist())
+        if np.isnan(amounts).all():
+            notes.warn(f"{table.name}: {table.names([column])} is empty, so it gives no dose.")
         earlier = rows.doses.get(state, np.full(len(table), np.nan))
         rows.doses[state] = np.where(np.isnan(earlier), amounts, earlier + np.nan_to_num(amounts))
     for name, column in others.items():

@@ -38,11 +38,12 @@ def arrows(system: System) -> list[Arrow]:
 
     def arrow(source: str | None, target: str | None, node: Node) -> Arrow:
         delay = system.delays.get(as_text(meaning(node)))
-        if delay is None:
-            return Arrow(source, target, _short(system, node))
+        passed = [system.delays[name] for name in system.solved_in(node) if name in system.delays]
+        if source is None and len(passed) == 1:  # as where those who leave a stay are divided
+            source = passed[0].content if passed[0].content != target else None
+        if delay is None or (delay.content and delay.content != source):
+            return Arrow(source, target, _short(system, node), bool(passed))
         law = f"gamma({_short(system, delay.mean)}, {_short(system, delay.shape)})"
-        if delay.content and delay.content != source:
-            return Arrow(source, target, _short(system, node))
         return Arrow(
             source, target, law if delay.content else f"{_short(system, delay.input)}\n{law}", True
         )
@@ -127,10 +128,10 @@ def _arrow(
     (start, end), bend, up = ends, 0.0, np.array([0, 1.0])
     if start is None:
         start, end = end + 0.72 * up, end + HALF_HEIGHT * up
-        at, align = start, "bottom"
+        at, align = start + 0.03 * up, "bottom"
     elif end is None:
         start, end = start - HALF_HEIGHT * up, start - 0.72 * up
-        at, align = end, "top"
+        at, align = end - 0.03 * up, "top"
     else:
         length = np.linalg.norm(end - start)
         along = (end - start) / length
@@ -144,7 +145,7 @@ def _arrow(
             "bottom" if normal[1] >= 0 else "top",
         )
         if not (height or both_ways):
-            at, align = (start + end) / 2 + 0.04 * up, "bottom"
+            at, align = (start + end) / 2 + 0.06 * up, "bottom"
     colour = VERMILION if (delayed := any(one.delayed for one in same)) else GREY
     look: dict[str, Any] = {
         "arrowstyle": "-|>",
@@ -158,6 +159,6 @@ def _arrow(
             start, end, connectionstyle=f"arc3,rad={bend}", shrinkA=0, shrinkB=0, **look
         )
     )
-    axes.text(
-        at[0], at[1], label, ha="center", va=align, size=8, color=VERMILION if delayed else INK
-    )
+    paper = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
+    ink = VERMILION if delayed else INK
+    axes.text(at[0], at[1], label, ha="center", va=align, size=8, color=ink, bbox=paper)
