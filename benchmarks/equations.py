@@ -49,9 +49,9 @@ def gradient_seconds(model: StanModel, point: dict[str, object]) -> float:
 
 
 def whole_fits(engines: list[str]) -> pd.DataFrame:
-    """On every core, with the default settings, at three seeds."""
+    """On every core, with the default settings, at five seeds."""
     rows = []
-    for engine, name, seed in ((e, n, s) for e in engines for n in MODELS for s in (1, 2, 3)):
+    for engine, name, seed in ((e, n, s) for e in engines for n in MODELS for s in range(1, 6)):
         run = fit(_analysis(name, engine, seed), progress=False)
         seconds = run.record["seconds"]
         rows.append((engine, name, seed, seconds["total"] - seconds["build"], run.verdict))

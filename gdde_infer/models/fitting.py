@@ -32,7 +32,6 @@ if TYPE_CHECKING:
     from gdde_infer.models.runs import Run
 
 MOST_REFITS = 3
-ROUGH = 0.005  # the share of a pilot's transitions that may diverge, as what it teaches will help
 
 
 def fit(
@@ -176,7 +175,7 @@ def search(
         model, modes = _reloaded(problem, model, modes)
     for length in problem.pilots:
         runs = [pilot(model, mode, length, rng, progress) for mode in weighty(modes)]
-        problem.rough = max(run.stats["diverging"].mean() for run in runs) > ROUGH
+        problem.rough = any(run.stats["diverging"].any() for run in runs)
         parts = [flat(run.variables) for run in runs]
         if problem.learn({name: np.concatenate([x[name] for x in parts]) for name in parts[0]}):
             model, modes = _reloaded(problem, model, weighty(modes))

@@ -38,7 +38,7 @@ class Problem(ABC):
     sampler: SamplerSettings
     latent: tuple[str, ...] = ()  # parameters that nobody quotes, whose chains need only agree
     pilots: tuple[int, ...] = ()  # the lengths of short runs to `learn` from, at each mode
-    rough = False  # whether the last of them often diverged, so that short steps are needed
+    rough = False  # whether the last of them diverged, so that short steps are needed
     whitened = False  # whether the coordinates are now about independent, each with an SD of 1
     no_twin = "This Stan program has no Python twin."  # or "", if it has one
 

@@ -26,7 +26,7 @@ class Watch(NamedTuple):
 
     derive: Derive  # as well as the parameters must
     latent: tuple[str, ...] = ()  # but for these, whose chains need only agree
-    rough: bool = False  # whether a pilot often diverged
+    rough: bool = False  # whether a pilot diverged
 
 
 class Sampled(NamedTuple):

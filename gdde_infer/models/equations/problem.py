@@ -27,7 +27,7 @@ from gdde_infer.sampling.reweighting import Accuracy
 
 
 class Equations(Problem):
-    kind, no_twin, pilots = Analysis.kind, "", (80, 250)
+    kind, no_twin, pilots = Analysis.kind, "", (80, 300)
 
     def __init__(self, analysis: Analysis) -> None:
         if not analysis.free:

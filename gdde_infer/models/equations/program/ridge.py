@@ -127,10 +127,10 @@ class Ridge:
 def _regression(wider: Array, target: Array) -> tuple[Array, Array, float]:
     """A normal law for the target, by penalised likelihood; and its gain, for each draw."""
     count, size = wider.shape
-    # The precision of each term's prior. A changing SD is the least trusted, as it makes funnels.
-    of_bends = np.tile(np.r_[0.5, np.full(size - 1, 2.0)], HINGES)
-    of_mean = np.r_[np.zeros(size), np.full(HINGES, 0.5)]
-    precision = np.r_[of_bends, of_mean, 0, np.full(size - 1 + HINGES, 200.0)]
+    # The precision of each term's prior. Sharp hinges and a changing SD go wrong in the tails.
+    of_bends = np.tile(np.r_[0.5, np.full(size - 1, 8.0)], HINGES)
+    of_mean = np.r_[np.zeros(size), np.full(HINGES, 0.05)]
+    precision = np.r_[of_bends, of_mean, 0, np.full(size - 1 + HINGES, 2000.0)]
 
     def unpacked(terms: Array) -> tuple[Array, Array]:
         return terms[: len(of_bends)].reshape(HINGES, -1), terms[len(of_bends) :].reshape(2, -1)
@@ -150,6 +150,6 @@ def _regression(wider: Array, target: Array) -> tuple[Array, Array, float]:
     start = np.random.default_rng(0).normal(0, 0.01, len(precision))
     start[: len(of_bends)] *= 50
     best = optimize.minimize(
-        loss, start, jac=True, method="L-BFGS-B", options={"maxiter": 300, "ftol": 1e-6}
+        loss, start, jac=True, method="L-BFGS-B", options={"maxiter": 600, "ftol": 1e-7}
     )
     return *unpacked(best.x), 0.5 - best.fun
