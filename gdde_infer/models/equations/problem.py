@@ -137,7 +137,7 @@ class Equations(Problem):
         found.record.update(search=self._search.record(), solve=self._checked.record, shapes=tests)
         told = [name for name, loss in tests.items() if loss is not None and loss >= TOLD]
         found.findings.extend([*self._checked.findings, *what_was_learned(analysis, draws, told)])
-        found.findings.extend([*self._search.findings(), *shape_findings(tests)])
+        found.findings.extend([*self._search.findings(draws), *shape_findings(tests)])
         return found
 
 

@@ -9,11 +9,15 @@ from scipy import integrate, stats
 
 import gdde_infer as gdde
 from gdde_infer.cli import main
+from gdde_infer.engines.interface import Point
 from gdde_infer.models.equations.language.distributions import DISTRIBUTIONS
 from gdde_infer.models.equations.observations.design import Series
+from gdde_infer.models.equations.program.ridge import Ridge
+from gdde_infer.models.equations.program.search import Peak, Search
 from gdde_infer.models.equations.results.residuals import residual_findings
 from gdde_infer.models.equations.simulating import calibration_design, replicate_analysis
 from gdde_infer.settings.analysis_file import read_document
+from gdde_infer.settings.priors import parse_prior
 from tests.models.equations.support import DECAY, PRIORS, around, declared, document
 from tests.support import REFERENCE, assert_close, checks
 
@@ -136,6 +140,20 @@ def test_two_modes_that_fit_alike_draw_a_warning():
     table = {"time": TIMES / 2, "y": (np.exp(-0.3 * TIMES / 2) - np.exp(-1.5 * TIMES / 2)) / 1.2}
     run = gdde.fit(declared(text, around({"a": 0.7, "b": 0.7}, 1), table, sampler=QUICK))
     assert "modes" in checks(run) and 0.3 < float((run.posterior["a"] > 0.7).mean()) < 0.7
+
+
+def test_a_high_peak_that_was_not_sampled_draws_a_warning():
+    ridge = Ridge.of_priors({"a": parse_prior("a", "normal(0, 1)")})
+    rng = np.random.default_rng(0)
+
+    def levels(lower, draws):
+        points = [Point({"raw": np.array([x])}, h) for x, h in ((1.0, 0), (-1.0, -lower))]
+        search = Search([Peak(point, 5) for point in points], 10, ridge)
+        return [finding.level for finding in search.findings({"a": draws})]
+
+    one_side = rng.normal(1, 0.1, 1000)
+    assert levels(1, one_side) == ["warning", "note"]
+    assert levels(9, one_side) == levels(1, one_side * rng.choice([-1, 1], 1000)) == ["note"]
 
 
 def test_impossible_data_are_an_error():

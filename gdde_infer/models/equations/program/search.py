@@ -13,7 +13,7 @@ import numpy as np
 from gdde_infer.arrays import Array
 from gdde_infer.engines.interface import Point, StanModel
 from gdde_infer.errors import InputError
-from gdde_infer.models.equations.analysis import Analysis, taken
+from gdde_infer.models.equations.analysis import Analysis, Draws, taken
 from gdde_infer.models.equations.program.ridge import Ridge
 from gdde_infer.models.equations.twin.likelihood import log_lik, solver
 from gdde_infer.models.equations.twin.mesh import Resolution
@@ -26,6 +26,7 @@ SCREENED, STARTS = 400, 3  # in the first round: draws from the priors, and clim
 ROUNDS = (1, 4, 8)  # times those, until the searches agree
 SAME_PLACE, SAME_HEIGHT = 0.5, 0.2  # in the priors' SDs, and in log density
 CARRIED = 6
+RIVAL = 3.0  # in log density: a peak this near the highest may hold much of the posterior
 
 
 class Peak(NamedTuple):
@@ -55,9 +56,25 @@ class Search:
             ],
         }
 
-    def findings(self) -> Iterator[Finding]:
+    def _unvisited(self, draws: Draws) -> Iterator[Finding]:
+        """The sampler is given a few peaks at most, and only those whose curvature it can find."""
+        for point, _ in self.peaks:
+            if (lower := self.peaks[0].point.height - point.height) > RIVAL:
+                return
+            for name, [value] in self.ridge.values(np.array([point.values["raw"]])).items():
+                if abs(value - np.median(draws[name])) > np.ptp(draws[name]):
+                    problem = (
+                        f"The draws never come near a peak at {name} = {value:.3g}, which is "
+                        f"within {lower:.1f} of the highest in log density."
+                    )
+                    remedy = f"Narrow the prior of {name} to each peak in turn, and compare."
+                    yield Finding("warning", "search", problem, remedy)
+                    return
+
+    def findings(self, draws: Draws) -> Iterator[Finding]:
         if len(self.peaks) == 1:
             return
+        yield from self._unvisited(draws)
         best, second = self.peaks[:2]
         found = (
             f"Searches from {self.starts} starts ended at {counted(len(self.peaks), 'peak')}. "
