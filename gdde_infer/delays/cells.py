@@ -45,7 +45,7 @@ class CellTable:
 
 
 def sharpen(lags: Array) -> Array:
-    """Sheppard's correction for taking cases to be even within their cells."""
+    """Sheppard's correction for taking starts to be even within their cells."""
     padded = np.pad(lags, ((0, 0), (1, 1)))
     blur = np.diff(padded, 2, axis=1)
     blur[:, :3] += lags[:, :1] * np.array([3, -3, 1])
@@ -59,7 +59,7 @@ def half_sharpen(lags: Array) -> Array:
 
 
 def between_cells(by_cell: Array) -> Array:
-    """From a mean over each cell of an infection, to a mean at each lag between two cells."""
+    """From a mean over each cell of a stay, to a mean at each lag between two cells."""
     return (by_cell + np.pad(by_cell, ((0, 0), (1, 0)))[:, :-1]) / 2
 
 

@@ -27,5 +27,6 @@ EXAMPLES = (_PACKAGE if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent) /
 def claims(document: "Document") -> bool:
     model = document.values.get("model")
     keys = model if isinstance(model, dict) else ()
-    outbreak = document.values.keys() & {"cases", "serial_intervals"}
-    return "equations" in keys or ("data" in document.values and not outbreak)
+    # With [data] and no other kind's section, it is ours with its equations left out.
+    ours = {"model", "data", "priors", "sampler", "forecast", "simulate"}
+    return "equations" in keys or ("data" in document.values and document.values.keys() <= ours)
