@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -60,9 +60,11 @@ class Equations(Problem):
         resolution = self.resolution  # first, as it may change the source
         return stan_data(self.analysis, self.source, resolution, self.ridge)
 
-    def _like(self, model: StanModel, *parts: Any) -> StanModel:
-        """With another analysis, resolution and ridge."""
-        data = stan_data(parts[0], self.source, *parts[1:])
+    def _like(
+        self, model: StanModel, analysis: Analysis, grid: Resolution, ridge: Ridge
+    ) -> StanModel:
+        """The same program and engine, with other data."""
+        data = stan_data(analysis, self.source, grid, ridge)
         return load_model(model.engine, self.program, data, model.seed, model.cores)
 
     def _values(self, outputs: Outputs) -> dict[str, Array]:
@@ -132,7 +134,7 @@ class Equations(Problem):
 
         analysis, grid, draws = self.analysis, self.resolution, self._values(outputs)
         found = equations_results(analysis, self.source, grid, self._prior, draws, outputs, rng)
-        tests = shape_tests(analysis, grid, draws, lambda *x: self._like(model, analysis, *x))
+        tests = shape_tests(analysis, grid, draws, partial(self._like, model, analysis))
         found.record["resolution"] = asdict(grid) | {"refits": self._refits}
         found.record.update(search=self._search.record(), solve=self._checked.record, shapes=tests)
         told = [name for name, loss in tests.items() if loss is not None and loss >= TOLD]

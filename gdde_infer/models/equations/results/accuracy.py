@@ -15,6 +15,7 @@ from gdde_infer.models.equations.twin.resolution import choose_resolution, cost,
 from gdde_infer.models.equations.twin.scheme import has_feedback
 from gdde_infer.sampling.findings import Finding
 from gdde_infer.sampling.reweighting import Accuracy, discrepancy, finite_errors
+from gdde_infer.settings.analysis_file import changed
 
 DRAWS, CONFIRMED, SOLVED = 400, 3, 40  # on the finer grid; by `solve`; by it, if those disagree
 AGREED = 0.05  # in log likelihood, besides a share of the error that is being measured
@@ -32,7 +33,7 @@ def check_accuracy(
 ) -> Checked:
     """`stans` is the log likelihood that the program gave each of the draws."""
     values, stans = some(draws, DRAWS), some({"": stans}, DRAWS)[""]
-    gamma = replace(analysis, settings=_exact(analysis))
+    gamma = replace(analysis, settings=changed(analysis.settings, {"model.method": "exact"}))
     finer, findings = refined(analysis, resolution), []
     errors = log_lik(gamma, solver(gamma, finer), values).sum(axis=0) - stans
     errors_of_grid = errors
@@ -69,11 +70,6 @@ def check_accuracy(
     return Checked(
         Accuracy(total, numerical, analysis.method, len(errors)), better, record, findings
     )
-
-
-def _exact(analysis: Analysis) -> Any:
-    model = analysis.settings.model.model_copy(update={"method": "exact"})
-    return analysis.settings.model_copy(update={"model": model})
 
 
 def _with_derived(analysis: Analysis, values: Draws) -> dict[str, Array]:

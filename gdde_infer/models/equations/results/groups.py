@@ -3,13 +3,14 @@
 import numpy as np
 import xarray as xr
 
-from gdde_infer.models.equations.analysis import Analysis, Draws, some
+from gdde_infer.models.equations.analysis import Analysis, Draws
 from gdde_infer.models.equations.program.data import trials_of
 from gdde_infer.models.equations.program.source import Source
 from gdde_infer.models.equations.results.course import course
 from gdde_infer.models.equations.results.residuals import normal_scores, residual_findings
 from gdde_infer.models.equations.twin.mesh import Resolution
 from gdde_infer.models.problem import Outputs, Results
+from gdde_infer.report.draws import thinned
 from gdde_infer.runs.groups import dataset
 from gdde_infer.sampling.findings import Finding
 from gdde_infer.sampling.priors import PriorCheck
@@ -50,7 +51,7 @@ def equations_results(
             arguments.insert(0, trials_of(analysis, name)[:, None] + 0 * arguments[0])
         replicates[name] = observation.distribution.law(arguments).draw(rng).T
         log_lik[name] = outputs[part.log_lik]
-        few = [some({"": x.T}, CHECKED)[""].T for x in arguments]
+        few = [thinned(x.T, CHECKED).T for x in arguments]
         levels = observation.distribution.law(few).level(
             series.value[:, None], series.side[:, None], rng
         )

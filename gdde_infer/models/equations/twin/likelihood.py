@@ -1,6 +1,6 @@
 """From a solution to the distribution of each observation. Arrays are (rows, draws)."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -45,11 +45,9 @@ def values_at(
     return found
 
 
-def laws(
-    analysis: Analysis, solve: Solver, draws: Draws, series: Mapping[str, Series] | None = None
-) -> dict[str, Law]:
-    """Of the observations, or at the times of other `series`."""
-    series, observations = series or analysis.design.series, analysis.system.observations
+def laws(analysis: Analysis, solve: Solver, draws: Draws) -> dict[str, Law]:
+    """Of the observations."""
+    series, observations = analysis.design.series, analysis.system.observations
     asked = [(one, observations[name].arguments) for name, one in series.items()]
     found = zip(series, values_at(analysis, solve, draws, asked), strict=True)
     return {name: observations[name].distribution.law(arguments) for name, arguments in found}

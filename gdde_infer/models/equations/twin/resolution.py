@@ -95,15 +95,15 @@ def lengthened(analysis: Analysis, resolution: Resolution, factor: float, end: f
     return within_limits(replace(resolution, memory=memory))
 
 
-def refined(analysis: Analysis, resolution: Resolution, factor: int = 2) -> Resolution:
+def refined(analysis: Analysis, resolution: Resolution) -> Resolution:
     """In every way at once."""
     finer = replace(
         resolution,
-        step=resolution.step / factor,
+        step=resolution.step / 2,
         sweeps=min(resolution.sweeps + 1, MOST_SWEEPS + 1),
         grading=min(resolution.grading + 1, MOST_GRADING + 1),
     )
-    return lengthened(analysis, finer, factor, analysis.design.end)
+    return lengthened(analysis, finer, 2, analysis.design.end)
 
 
 def choose_resolution(
