@@ -79,7 +79,7 @@ def usable_cores() -> int:
 class Sampling:
     """One run of NUTS, with a chain for each of `inits`.
 
-    `inv_metric` is dense; without one, Stan's default diagonal is used. A warm-up of under 150
+    `inv_metric` is a matrix; without one, Stan's default diagonal is used. A warm-up of under 150
     iterations keeps the metric and tunes the step size alone, and none keeps both.
     """
 
@@ -99,8 +99,8 @@ class Sampling:
     @property
     def metric(self) -> dict[str, Any]:
         """As both libraries take it. Stan refuses a dense metric of one number under 1e-8."""
-        if (m := self.inv_metric) is None or len(m) == 1:
-            return {"metric": "diag_e", "inv_metric": None if m is None else m[0]}
+        if (m := self.inv_metric) is None or np.count_nonzero(m) == len(m):
+            return {"metric": "diag_e", "inv_metric": None if m is None else np.diag(m).copy()}
         return {"metric": "dense_e", "inv_metric": (m + m.T) / 2}
 
     @property

@@ -20,7 +20,7 @@ from gdde_infer.runs.files import FORMAT_VERSION, RUN, versions
 from gdde_infer.runs.folders import Place
 from gdde_infer.sampling.diagnostics import load_arviz
 from gdde_infer.sampling.findings import Finding, verdict_of, worst_first
-from gdde_infer.sampling.modes import Mode, find_modes, rivals, weighty
+from gdde_infer.sampling.modes import Mode, rivals, weighty
 from gdde_infer.sampling.priors import PriorCheck
 from gdde_infer.sampling.retries import Sampled, Watch, pilot, sample
 from gdde_infer.sampling.reweighting import Accuracy, accuracy_findings
@@ -166,7 +166,7 @@ def search(
     problem: Problem, model: StanModel, rng: np.random.Generator, progress: bool = False
 ) -> tuple[StanModel, list[Mode]]:
     """Climbs from several starts, then suits the grid and the coordinates to the best."""
-    modes = find_modes(model, problem.starts(model, rng))
+    modes = problem.modes(model, problem.starts(model, rng))
 
     def plausible() -> Outputs:
         return model.evaluate(model.near(*modes[0], rng, 12))
@@ -203,10 +203,7 @@ def _thinning(asked: int, thin: int) -> Iterator[Finding]:
 def _reloaded(problem: Problem, old: StanModel, modes: list[Mode]) -> tuple[StanModel, list[Mode]]:
     old.release()
     model = load_model(old.engine, problem.program, problem.data(), old.seed, old.cores)
-    found = find_modes(model, [problem.carried(mode.peak.values) for mode in modes])
-    if problem.whitened and len(modes) == 1:  # which says more than the curvature at one point
-        found = [found[0]._replace(covariance=np.eye(len(found[0].covariance)))]
-    return model, found
+    return model, problem.modes(model, [problem.carried(mode.peak.values) for mode in modes])
 
 
 @cache

@@ -1,7 +1,7 @@
 """What `fit` asks of a kind of model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from gdde_infer.arrays import Array
 from gdde_infer.engines.interface import Program, StanModel, Values
 from gdde_infer.sampling.findings import Finding
+from gdde_infer.sampling.modes import Mode, find_modes
 from gdde_infer.sampling.priors import PriorCheck
 from gdde_infer.sampling.reweighting import Accuracy
 from gdde_infer.settings.common import SamplerSettings
@@ -39,7 +40,6 @@ class Problem(ABC):
     latent: tuple[str, ...] = ()  # parameters that nobody quotes, whose chains need only agree
     pilots: tuple[int, ...] = ()  # the lengths of short runs to `learn` from, at each mode
     rough = False  # whether the last of them diverged, so that short steps are needed
-    whitened = False  # whether the coordinates are now about independent, each with an SD of 1
     no_twin = "This Stan program has no Python twin."  # or "", if it has one
 
     @abstractmethod
@@ -55,6 +55,10 @@ class Problem(ABC):
 
     def check_priors(self, rng: np.random.Generator) -> PriorCheck | None:
         return None
+
+    def modes(self, model: StanModel, starts: Sequence[Values]) -> list[Mode]:
+        """Those that these starts lead to, the one with most mass first."""
+        return find_modes(model, starts)
 
     def adjust(self, plausible: Callable[[], Outputs]) -> bool:
         """Suit the grid to some draws near the best mode. Whether that changed the data."""

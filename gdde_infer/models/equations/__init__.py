@@ -12,8 +12,9 @@ _HOMES = {
     "analysis": ["Analysis"],
     "loading": ["load", "split"],
     "observations.display": ["observations_csv"],
-    "problem": ["as_problem"],
+    "pooled": ["as_problem"],
     "report.view": ["RunView"],
+    "results.marginal": ["log_lik_of_groups"],
     "results.tables": ["tables"],
     "simulating": ["calibration_design", "replicate_analysis", "simulation", "true_log_lik"],
 }

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import BeforeValidator, Field, field_serializer, model_validator
 
 from gdde_infer.models.equations import limits
-from gdde_infer.sections import Moment, Number, Section, Seed, Text, as_list, is_real
+from gdde_infer.sections import Moment, Number, Section, Seed, Text, Whole, as_list, is_real
 from gdde_infer.settings.common import FileSettings, PriorText, SamplerSettings
-from gdde_infer.tables.options import SeriesSettings
+from gdde_infer.tables.options import SeriesSettings, Texts
 
 Unit = Literal["seconds", "minutes", "hours", "days", "weeks", "months", "years"]
 DAYS = {
@@ -33,6 +33,7 @@ def unit_named(word: str | None) -> str | None:
 
 class ModelSettings(Section):
     equations: str
+    varying: Texts = ()
     method: Literal["exact", "smoothed", "fixed", "erlang"] = "exact"
     time_unit: Annotated[Text, Field(max_length=40)] | None = None
     time_zero: Moment | None = None
@@ -43,7 +44,9 @@ class ModelSettings(Section):
 
 class DataSettings(SeriesSettings):
     time_unit: Unit | None = None  # type: ignore[assignment]
-    doses: dict[str, Text] = {}
+    doses: dict[str, Text | dict[str, Text]] = {}  # a column's state, or one for each CMT
+    group: Text | None = None
+    endpoints: dict[str, Text] = {}  # the observed name for each DVID
 
     @property
     def shared_times(self) -> bool:
@@ -85,6 +88,7 @@ Times = Annotated[
 
 class SimulateSettings(Section):
     times: Annotated[Times, BeforeValidator(_times)] | None = None
+    groups: Annotated[Whole, Field(ge=1, le=limits.GROUPS)] | None = None
     seed: Seed = 1
     truth: dict[str, Number] = {}
 

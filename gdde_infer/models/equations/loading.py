@@ -14,10 +14,14 @@ from gdde_infer.models.equations.language.parse import parse
 from gdde_infer.models.equations.language.resolve import resolve
 from gdde_infer.models.equations.language.system import System
 from gdde_infer.models.equations.limits import FORECAST_SPANS
+from gdde_infer.models.equations.observations.ahead import future
 from gdde_infer.models.equations.observations.columns import column_named
 from gdde_infer.models.equations.observations.doubts import check_trials, mention_gaps
-from gdde_infer.models.equations.observations.read import Source, open_tables, read_design
+from gdde_infer.models.equations.observations.grouping import Source
+from gdde_infer.models.equations.observations.read import open_tables, read_design
+from gdde_infer.models.equations.observations.records import places_in
 from gdde_infer.models.equations.priors import check_complete, check_names, idle_parameters, suited
+from gdde_infer.models.equations.varying import check_varying, with_spreads
 from gdde_infer.notes import Notes, did_you_mean, listed, quoted
 from gdde_infer.settings.analysis_file import Document
 from gdde_infer.settings.priors import parse_prior
@@ -90,14 +94,14 @@ def assembled(
     )
     headings = [heading for table, _ in sources for heading in table.columns]
     try:
-        check_complete(system, [*known, *design.steady, *design.changing], headings, section)
-        check_names(system, "priors", settings.priors)
-        check_names(system, "simulate.truth", settings.simulate.truth)
-        check_names(system, section, values or ())
+        check_complete(system, [*known, *design.covariates], headings, section)
+        check_names(system, settings, "priors", settings.priors)
+        check_names(system, settings, "simulate.truth", settings.simulate.truth)
+        check_names(system, settings, section, values or ())
         priors = {name: parse_prior(name, prior) for name, prior in settings.priors.items()}
         priors |= {name: float(x) for name, x in (values or {}).items() if name not in priors}
         truth = {name: np.float64(x) for name, x in settings.simulate.truth.items()}
-        analysis = Analysis(settings, design, priors, truth)
+        analysis = with_spreads(Analysis(settings, design, priors, truth))
         _ = analysis.system  # which now knows the covariates, and may refuse one
     except InputError as error:
         raise InputError(f"{document.prefix}{error}") from None
@@ -121,8 +125,9 @@ def _fitted(
         )
     if not sources:
         raise InputError(f'{document.prefix}There are no data. Add file = "..." under [data].')
+    found = [places_in(*source, system.observations) for source in sources]
     for name in system.observations:
-        if all(column_named(table, name) is None for table, _ in sources):
+        if all(name not in places for places in found):
             headings = [heading for table, _ in sources for heading in table.columns]
             spot = next(
                 s.name.spot
@@ -139,6 +144,7 @@ def _fitted(
 
 def checked(analysis: Analysis, notes: Notes) -> Analysis:
     """For a fit."""
+    check_varying(analysis, notes)
     analysis = suited(analysis, notes)
     design = analysis.design
     if design.end <= 0:
@@ -153,6 +159,8 @@ def checked(analysis: Analysis, notes: Notes) -> Analysis:
             f"forecast: the limit is {FORECAST_SPANS} times the span of the data, or {most:g} in "
             "the model's unit. Shorten it."
         )
+    for name in design.series:
+        future(analysis, name)  # which may be too long
     if idle := idle_parameters(analysis):
         notes.say(f"No observation depends on {listed(idle)}, so the prior is all that is known.")
     mention_gaps(analysis, notes)

@@ -10,7 +10,8 @@ from gdde_infer.delays import erlang_shape
 from gdde_infer.errors import InputError
 from gdde_infer.limits import at_most
 from gdde_infer.models.equations import limits
-from gdde_infer.models.equations.analysis import Analysis
+from gdde_infer.models.equations.analysis import Analysis, spread_of
+from gdde_infer.models.equations.keys import Settings
 from gdde_infer.models.equations.language.evaluate import evaluate
 from gdde_infer.models.equations.language.resolve import OURS, undefined
 from gdde_infer.models.equations.language.system import Delay, System, start_of
@@ -21,10 +22,10 @@ from gdde_infer.settings.priors import Prior, truncated
 _DIMENSIONS = ("chain", "draw")  # of every variable in a saved run
 
 
-def check_names(system: System, section: str, named: Collection[str]) -> None:
+def check_names(system: System, settings: Settings, section: str, named: Collection[str]) -> None:
     """Each name under `section` must be one that the equations leave open."""
     for name in named:
-        if name in system.given:
+        if name in system.given or name in map(spread_of, settings.model.varying):
             continue
         key = f"{section}.{name}" if name.isidentifier() else f"{section}: {quoted(name)}"
         if name in OURS:
@@ -36,6 +37,8 @@ def check_names(system: System, section: str, named: Collection[str]) -> None:
             )
         if name in system.definitions:
             raise InputError(f"{key}: the equations define {name}. Remove it there, or here.")
+        if (stem := name.removesuffix(spread_of(""))) in system.given:
+            raise InputError(f"{key} is unused. Add {stem} to model.varying, or remove it.")
         hint = did_you_mean(name, [x for x in system.given if x not in named])
         raise InputError(
             f"{key} is unused: the equations have no such name.{hint or ' Remove it.'}"
@@ -105,8 +108,8 @@ def _positive_parts(system: System) -> Iterator[tuple[Node, str]]:
 
 
 def _drawn(analysis: Analysis, node: Node) -> np.ndarray:
-    draws = analysis.from_priors(np.random.default_rng(0), 4000)
-    return np.atleast_1d(evaluate(node, analysis.scope(draws)))
+    draws = analysis.from_priors(np.random.default_rng(0), max(4000 // analysis.design.size, 200))
+    return np.ravel(evaluate(node, analysis.group_scope(draws)))
 
 
 def _for_stages(
@@ -131,6 +134,11 @@ def _for_stages(
 
 def _check_stages(analysis: Analysis, delay: Delay, notes: Notes) -> None:
     shapes, text, method = _drawn(analysis, delay.shape), as_text(delay.shape), analysis.method
+    if analysis.is_individual(delay.shape):
+        raise InputError(
+            f'Method "{method}" needs one shape for all groups, and {text} differs between them. '
+            'Set model.method = "exact".'
+        )
     if method == "erlang" and np.ptp(shapes) > 0:
         raise InputError(
             f'Method "erlang" has a fixed number of stages, so the shape {text} must be a number. '
@@ -150,7 +158,7 @@ def _check_stages(analysis: Analysis, delay: Delay, notes: Notes) -> None:
 def largest_shape(analysis: Analysis, delay: Delay) -> float:
     """That the priors allow or, where they have no bound, all but allow."""
     prior = analysis.free.get(as_text(delay.shape))
-    if prior and prior.upper <= limits.STAGES:
+    if prior and prior.upper <= limits.STAGES and not analysis.is_individual(delay.shape):
         return prior.upper
     return float(np.nanquantile(_drawn(analysis, delay.shape), 0.999))
 
@@ -163,4 +171,5 @@ def idle_parameters(analysis: Analysis) -> list[str]:
     roots += [x for name in solved for x in system.drivers(name)]
     states = [system.delays[x].content if x in system.delays else x for x in solved]
     roots += [Name(start_of(name)) for name in states if name in system.states]
-    return [name for name in analysis.free if name not in system.reached(*roots)]
+    reached = system.reached(*roots)
+    return [name for name in analysis.free if name not in (*reached, *map(spread_of, reached))]

@@ -1,6 +1,6 @@
 """A declared model as `fit` sees it: a program on a grid, in coordinates that it learns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property, partial
 from typing import Any
@@ -11,8 +11,9 @@ from gdde_infer.arrays import Array
 from gdde_infer.engines.choice import load_model
 from gdde_infer.engines.interface import StanModel, Values
 from gdde_infer.errors import InputError
-from gdde_infer.models.equations.analysis import Analysis
+from gdde_infer.models.equations.analysis import Analysis, Draws
 from gdde_infer.models.equations.program.data import stan_data
+from gdde_infer.models.equations.program.pooling import first_coordinates
 from gdde_infer.models.equations.program.ridge import Ridge
 from gdde_infer.models.equations.program.search import first_resolution, search
 from gdde_infer.models.equations.program.source import Source
@@ -22,6 +23,7 @@ from gdde_infer.models.equations.results.shapes import TOLD, shape_findings, sha
 from gdde_infer.models.equations.twin.mesh import Resolution
 from gdde_infer.models.equations.twin.resolution import choose_resolution, cost
 from gdde_infer.models.problem import Outputs, Problem, Results
+from gdde_infer.sampling.modes import Mode
 from gdde_infer.sampling.priors import PriorCheck
 from gdde_infer.sampling.reweighting import Accuracy
 
@@ -37,8 +39,9 @@ class Equations(Problem):
         self.analysis, self.sampler = analysis, analysis.settings.sampler
         self.source = Source(analysis)
         self.program = self.source.program
-        self.ridge = self._last_ridge = Ridge.of_priors(analysis.free)
+        self.ridge = self._last_ridge = first_coordinates(analysis)
         self._adjustments_left, self._refits = 3, 0
+        self.whitened = False  # whether the coordinates are about independent, with SDs of 1
         self._pilot: dict[str, Array] = {}  # the draws of every pilot so far
 
     @cached_property
@@ -70,6 +73,12 @@ class Equations(Problem):
     def _values(self, outputs: Outputs) -> dict[str, Array]:
         return self.ridge.values(outputs["raw"])
 
+    def modes(self, model: StanModel, starts: Sequence[Values]) -> list[Mode]:
+        found = super().modes(model, starts)
+        if self.whitened and len(starts) == 1:  # which says more than the curvature at one point
+            return [found[0]._replace(covariance=np.eye(self.ridge.size))]
+        return found
+
     def check_priors(self, rng: np.random.Generator) -> PriorCheck:
         self._prior = prior_check(self.analysis, self.resolution, rng)
         return self._prior
@@ -97,14 +106,18 @@ class Equations(Problem):
 
     def learn(self, outputs: Outputs) -> bool:
         values, resolution = self._values(outputs), self.resolution
-        self._pilot = values = {n: np.append(self._pilot.get(n, []), x) for n, x in values.items()}
-        if (ridge := self.ridge.fitted(values)) is self.ridge:
+        values = {n: np.concatenate([self._pilot.get(n, x[:0]), x]) for n, x in values.items()}
+        self._pilot = values
+        if (ridge := self._suited_to(values)) is self.ridge:
             return False
         if self.whitened:  # so these draws have reached the tails
             resolution = choose_resolution(self.analysis, values, earlier=resolution)
         self._change(resolution, ridge)
         self.whitened = True
         return True
+
+    def _suited_to(self, draws: Draws) -> Ridge:
+        return self.ridge.fitted(draws)
 
     def carried(self, point: Values) -> Values:
         return {"raw": self.ridge.raw(self._last_ridge.values(np.array([point["raw"]])))[0]}
@@ -127,20 +140,17 @@ class Equations(Problem):
 
     def place(self, model: StanModel, point: Values) -> dict[str, float]:
         values = self._values({"raw": np.array([point["raw"]])})
-        return {name: float(value[0]) for name, value in values.items()}
+        return {name: float(values[name][0]) for name in self.analysis.free}
 
     def results(self, model: StanModel, outputs: Outputs, rng: np.random.Generator) -> Results:
         from gdde_infer.models.equations.results.groups import equations_results  # slow to import
 
         analysis, grid, draws = self.analysis, self.resolution, self._values(outputs)
         found = equations_results(analysis, self.source, grid, self._prior, draws, outputs, rng)
-        tests = shape_tests(analysis, grid, draws, partial(self._like, model, analysis))
+        tests = shape_tests(analysis, self.ridge, grid, draws, partial(self._like, model, analysis))
         found.record["resolution"] = asdict(grid) | {"refits": self._refits}
         found.record.update(search=self._search.record(), solve=self._checked.record, shapes=tests)
         told = [name for name, loss in tests.items() if loss is not None and loss >= TOLD]
         found.findings.extend([*self._checked.findings, *what_was_learned(analysis, draws, told)])
         found.findings.extend([*self._search.findings(draws), *shape_findings(tests)])
         return found
-
-
-as_problem = Equations

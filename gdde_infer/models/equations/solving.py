@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from gdde_infer.arrays import Array
 from gdde_infer.errors import InputError
-from gdde_infer.models.equations.analysis import Analysis
+from gdde_infer.models.equations.analysis import Analysis, Draws
 from gdde_infer.models.equations.keys import Settings
 from gdde_infer.models.equations.language.tree import Name
 from gdde_infer.models.equations.loading import assembled, system_of
-from gdde_infer.models.equations.observations.design import previous_times
+from gdde_infer.models.equations.observations.design import end_to_end, previous_times
+from gdde_infer.models.equations.observations.display import group_heading
 from gdde_infer.models.equations.observations.read import open_tables
 from gdde_infer.models.equations.priors import check_complete, check_names
 from gdde_infer.models.equations.twin.accurate import by_solve
@@ -40,6 +41,8 @@ def solve_equations(
     parameters: their values. Any others come from simulate.truth, or from fixed priors.
     times: by default simulate.times, or those of the data. At a dose, a row has the state before.
     data: a DataFrame in place of the file of [data], for doses and covariates.
+
+    Each group of the data is solved with its own doses and covariates, at the same parameters.
     """
     values = dict(parameters if parameters is not None else {})
     for name, value in values.items():
@@ -54,16 +57,18 @@ def solve_equations(
     else:
         analysis = _loaded(model, values, times is None, set, data)
     settings, design = analysis.settings, analysis.design
-    check_names(analysis.system, "parameters", values)
+    check_names(analysis.system, settings, "parameters", values)
     values = settings.simulate.truth | values
-    check_complete(analysis.system, [*values, *analysis.fixed, *design.changing], (), "parameters")
+    check_complete(
+        analysis.system, [*values, *analysis.fixed, *design.covariates], (), "parameters"
+    )
     if times is None:
         given = np.unique(np.concatenate([[], *(rows.time for rows in design.tables)]))
         if not (times := settings.simulate.times or given.tolist()):
             raise InputError("Give `times`, at which to report the solution.")
     if (times := np.atleast_1d(numbers("times", times))).min() < 0:
         raise InputError("The equations start at time 0, so no time can be negative.")
-    return solution_table(analysis, values, times, analysis.method)
+    return solution_table(analysis, as_draw(values), times, analysis.method)
 
 
 def _loaded(
@@ -83,16 +88,24 @@ def _loaded(
     return assembled(document, system, sources, notes, values, "parameters")
 
 
+def as_draw(values: Mapping[str, float]) -> dict[str, Array]:
+    return {name: np.array([value], dtype=float) for name, value in values.items()}
+
+
 def solution_table(
-    analysis: Analysis, values: Mapping[str, float], times: Array, method: str = "exact"
+    analysis: Analysis, draw: Draws, times: Array, method: str = "exact"
 ) -> pd.DataFrame:
-    system, ordered = analysis.system, np.unique(times)
+    system, design = analysis.system, analysis.design
     names = [*system.states, *(name for name in system.definitions if name not in system.constants)]
-    series = analysis.design.at(times, previous_times(ordered)[np.searchsorted(ordered, times)])
-    draws = {name: np.array([value], dtype=float) for name, value in values.items()}
+    series = end_to_end([design.at(times, previous_times(times), k) for k in range(design.size)])
     solve = partial(by_solve, analysis, method=method, rtol=1e-8)
-    [found] = values_at(analysis, solve, draws, [(series, list(map(Name, names)))])
+    [found] = values_at(analysis, solve, draw, [(series, list(map(Name, names)))])
     columns = {
         name: np.where(x[:, 0] == FLOOR, 0, x[:, 0]) for name, x in zip(names, found, strict=True)
     }
-    return pd.DataFrame(columns, pd.Index(times, name="t" if "time" in names else "time"))
+    index = pd.Index(times, name="t" if "time" in names else "time")
+    if design.labels:
+        index = pd.MultiIndex.from_product(
+            [pd.Index(design.labels, name=group_heading(analysis)), index]
+        )
+    return pd.DataFrame(columns, index)

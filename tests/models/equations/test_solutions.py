@@ -140,4 +140,8 @@ def test_a_trough_of_many_decades_is_followed():
         "V' = k * (t - 5) * V\nV(0) = 1\ny ~ normal(V, 1)", {"k": 5}, {"time": [10], "y": 1}
     )
     times = np.array([5.0, 10])
-    assert_close(by_solve(analysis, {}, ["V"], times, times)["V"][:, 0], [np.exp(-62.5), 1], 1e-3)
+    assert_close(
+        by_solve(analysis, {}, ["V"], analysis.design.at(times))["V"][:, 0],
+        [np.exp(-62.5), 1],
+        1e-3,
+    )

@@ -91,7 +91,7 @@ def precedence(node: Node) -> int:
         return 5
     if node.function == "-" and len(node.arguments) == 1:
         return 3
-    return {"+": 1, "-": 1, "*": 2, "/": 2, "^": 4}.get(node.function, 5)
+    return {"+": 1, "-": 1, "*": 2, "/": 2, "^": 4}.get(node.function.lstrip("."), 5)
 
 
 def as_text(

@@ -11,6 +11,7 @@ from gdde_infer.models.equations.keys import DataSettings
 from gdde_infer.models.equations.language.distributions import ABOVE, BELOW, DISTRIBUTIONS
 from gdde_infer.notes import Notes, quoted
 from gdde_infer.tables import cells
+from gdde_infer.tables.selection import label_key
 from gdde_infer.tables.table import Table, name_key
 from gdde_infer.tables.values import Format, number_format, read_column
 
@@ -31,6 +32,43 @@ def column_named(table: Table, name: str) -> int | None:
     return None
 
 
+def entry_key(text: str) -> str:
+    """A label whatever its case and spacing, and 1 for 1.0."""
+    return "" if cells.is_missing(text) else re.sub(r"^(\d+)[.,]0+$", r"\1", label_key(text))
+
+
+def entries(table: Table, column: int) -> np.ndarray:
+    return np.array([entry_key(text) for text in table.cells(column)])
+
+
+def covariate_in(table: Table, name: str) -> tuple[int, str] | None:
+    """Its column. A name like sex_male is 1 where the column sex has that entry, which is given."""
+    # A short name is likelier to be a parameter with no prior than a column in another case.
+    if (len(name) > 2 or name in table.columns) and (i := column_named(table, name)) is not None:
+        return i, ""
+    for i, key in enumerate(table.keys):
+        if key and name_key(name).startswith(key) and "_" in name and table.kind(i) == "text":
+            for entry in table.distinct(i):
+                if name_key(name) == key + name_key(entry):
+                    return i, entry_key(entry)
+    return None
+
+
+def read_covariate(table: Table, column: int, entry: str, form: Format, notes: Notes) -> Array:
+    heading = table.names([column])
+    if entry:
+        return np.where((keys := entries(table, column)) == "", np.nan, keys == entry)
+    if table.kind(column) == "text":
+        word = table.distinct(column)[0]
+        raise table.error(
+            f"{heading} holds words, but the equations use it as a number. Write "
+            f"{table.keys[column]}_{name_key(word)} there, which is 1 for {quoted(word)} and else 0."
+        )
+    if np.isnan(values := read_column(table, column, form, notes)).all():
+        raise table.error(f"{heading} is empty, but the equations use it.")
+    return values
+
+
 def numbers_in(table: Table, columns: list[int], settings: DataSettings) -> Format:
     """One decimal mark for all these columns, which their limits help to settle."""
     numbers, rows = table.source
@@ -45,9 +83,12 @@ def _parts(text: str) -> tuple[str, str]:
 
 
 def read_observed(
-    table: Table, column: int, family: str, form: Format, notes: Notes
+    table: Table, column: int, family: str, form: Format, sides: Array, notes: Notes
 ) -> tuple[Array, Array]:
-    """The values and their sides. A censored value is its limit; for counts, the last allowed."""
+    """The values and their sides. A censored value is its limit; for counts, the last allowed.
+
+    `sides` are those that another column gives.
+    """
     texts, heading = table.cells(column), table.names([column])
 
     def refuse(wrong: np.ndarray, problem: str) -> None:
@@ -61,7 +102,8 @@ def read_observed(
     )
     value = read_column(table, column, replace(form, read=lambda x: form.read(_parts(x)[1])), notes)
     marks = [
-        _parts(text)[0] if not math.isnan(x) else "" for text, x in zip(texts, value, strict=True)
+        "" if math.isnan(x) else _parts(text)[0] or ["", ">", "<"][int(given)]
+        for text, x, given in zip(texts, value, sides, strict=True)
     ]
     side = np.array([{"<": BELOW, ">": ABOVE}.get(mark[:1], 0) for mark in marks], dtype=float)
     support = DISTRIBUTIONS[family].support

@@ -1,6 +1,6 @@
 """The data of a declared model: its tables as read, and what they say of the series and doses."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import date
 from functools import cached_property
@@ -10,8 +10,11 @@ import numpy as np
 
 from gdde_infer.arrays import Array
 from gdde_infer.models.equations.keys import DAYS, unit_named
-from gdde_infer.notes import rows_named
+from gdde_infer.notes import quoted, rows_named
+from gdde_infer.tables.cells import spreadsheet_safe
 from gdde_infer.tables.clock import Clock
+
+INFUSION = "infusion_into_"  # and a state's name: the covariate that is the rate of its infusions
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +29,17 @@ class Rows:
     sides: dict[str, Array] = field(default_factory=dict)  # BELOW, ABOVE or 0
     doses: dict[str, Array] = field(default_factory=dict)  # by state
     covariates: dict[str, Array] = field(default_factory=dict)
+    group: np.ndarray = field(default_factory=lambda: np.zeros(1))  # each row's, counted from 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "group", np.broadcast_to(self.group, len(self.time)).astype(int))
 
     def to_dict(self) -> dict[str, Any]:
         def listed(values: Array) -> list[float | None]:
             return [None if np.isnan(x) else x for x in values.astype(float).tolist()]
 
-        return _each_array({f.name: getattr(self, f.name) for f in fields(self)}, listed)
+        parts = {f.name: getattr(self, f.name) for f in fields(self)}
+        return _each_array({k: x for k, x in parts.items() if k != "group" or x.any()}, listed)
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "Rows":
@@ -62,14 +70,31 @@ class Series(NamedTuple):
 
     time: Array
     since: Array
+    group: np.ndarray
     covariates: dict[str, Array]
     value: Array = np.empty(0)
     side: Array = np.empty(0)
 
 
-def previous_times(time: Array) -> Array:
-    """For each of some times in order, the last one before it, or 0."""
-    return np.append(0.0, time)[np.searchsorted(time, time)]
+def rounded(times: Array) -> Array:
+    """So that times which differ by round-off are one."""
+    return np.array([float(f"{x:.11g}") for x in times])
+
+
+def previous_times(time: Array, group: np.ndarray | int = 0) -> Array:
+    """For each time, the last one before it in its group, or 0."""
+    found = np.zeros(len(time))
+    for _, rows in by_group(np.broadcast_to(group, len(time))):
+        ordered = np.sort(time[rows])
+        found[rows] = np.append(0.0, ordered)[np.searchsorted(ordered, time[rows])]
+    return found
+
+
+def by_group(group: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Each group that is there, with its places in order."""
+    order = np.argsort(group, kind="stable")
+    present, firsts = np.unique(group[order], return_index=True)
+    return zip(present.tolist(), np.split(order, firsts[1:]), strict=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +102,31 @@ class Design:
     tables: list[Rows]
     zero: date | float = 0.0  # time 0, as the data give it
     unit: str | None = None
+    labels: tuple[str, ...] = ()  # of the groups, if data.group names any
+    timed: frozenset[str] | None = None  # in a part: the covariates that change in the whole
+
+    @property
+    def size(self) -> int:
+        return len(self.labels) or 1
+
+    @cached_property
+    def parts(self) -> list["Design"]:
+        """Each group as a design of its own."""
+        if not self.labels:
+            return [self]
+        tables: list[list[Rows]] = [[] for _ in self.labels]
+        for rows in self.tables:
+            for group, chosen in by_group(rows.group):
+                tables[group].append(replace(rows.take(chosen), group=np.zeros(1)))
+        return [Design(own, self.zero, self.unit, (), frozenset(self.changing)) for own in tables]
+
+    def only(self, groups: Sequence[int]) -> "Design":
+        numbers = np.full(self.size, -1)
+        numbers[list(groups)] = range(len(groups))
+        tables = [replace(rows, group=numbers[rows.group]) for rows in self.tables]
+        labels = tuple(self.labels[k] for k in groups)
+        tables = [rows.take(rows.group >= 0) for rows in tables]
+        return replace(self, tables=tables, labels=labels, timed=frozenset(self.changing))
 
     @cached_property
     def series(self) -> dict[str, Series]:
@@ -92,11 +142,12 @@ class Design:
 
         def covariate(rows: Rows, key: str) -> Array:
             own = rows.covariates.get(key, np.full(len(rows.time), np.nan))
-            return np.where(np.isnan(own), self.held(key, rows.time), own)
+            return np.where(np.isnan(own), self.held(key, rows.time, rows.group), own)
 
         return Series(
             joined(lambda rows: rows.time),
             joined(lambda rows: rows.since),
+            joined(lambda rows: rows.group),
             {key: joined(covariate, key) for key in self.changing},
             joined(lambda rows: rows.observed[name]),
             joined(lambda rows: rows.sides[name]),
@@ -115,34 +166,69 @@ class Design:
             tables[k] = replace(rows, observed=observed, sides=sides)
         return replace(self, tables=tables)
 
-    def _given(self, part: str) -> dict[str, tuple[Array, Array]]:
-        """The times and values of each dose or covariate, in order."""
+    def _given(self, part: str) -> dict[str, Array]:
+        """The times, values and groups of each dose or covariate, in order of time."""
         columns: dict[str, list[Array]] = {}
         for rows in self.tables:
             for name, values in getattr(rows, part).items():
-                columns.setdefault(name, []).append(np.array([rows.time, values]))
+                columns.setdefault(name, []).append(np.array([rows.time, values, rows.group]))
         found = {}
-        for name, pairs in columns.items():
-            time, values = (both := np.hstack(pairs))[:, ~np.isnan(both[1])]
-            found[name] = time[order := np.argsort(time, kind="stable")], values[order]
+        for name, blocks in columns.items():
+            known = (whole := np.hstack(blocks))[:, ~np.isnan(whole[1])]
+            found[name] = known[:, np.argsort(known[0], kind="stable")]
         return found
 
     @cached_property
     def doses(self) -> dict[str, tuple[Array, Array]]:
-        return {name: (t[x != 0], x[x != 0]) for name, (t, x) in self._given("doses").items()}
+        """Of all the groups together. Each one's own are in `parts`."""
+        return {name: (t[x != 0], x[x != 0]) for name, (t, x, _) in self._given("doses").items()}
 
     @cached_property
     def changing(self) -> dict[str, tuple[Array, Array]]:
-        """The covariates that take several values."""
-        return {name: (t, x) for name, (t, x) in self._given("covariates").items() if np.ptp(x)}
+        """The covariates that take several values within a group."""
+        given, timed = self._given("covariates"), self.timed
+        if timed is None:
+            timed = frozenset(
+                name
+                for name, (_, x, group) in given.items()
+                if any(np.ptp(x[rows]) for _, rows in by_group(group))
+            )
+        return {name: (t, x) for name, (t, x, _) in given.items() if name in timed}
+
+    @cached_property
+    def _constant(self) -> dict[str, Array]:
+        found = {}
+        for name, (_, x, group) in self._given("covariates").items():
+            if name not in self.changing:
+                found[name] = np.full(self.size, np.nan)
+                found[name][group.astype(int)] = x
+        return found
 
     @cached_property
     def steady(self) -> dict[str, float]:
-        given = self._given("covariates").items()
-        return {name: float(x[0]) for name, (_, x) in given if name not in self.changing}
+        """The covariates that have one value."""
+        return {name: float(x[0]) for name, x in self._constant.items() if not np.ptp(x)}
 
-    def held(self, name: str, times: Array) -> Array:
+    @cached_property
+    def traits(self) -> dict[str, Array]:
+        """Those that have one value in each group."""
+        return {name: x for name, x in self._constant.items() if name not in self.steady}
+
+    @property
+    def infused(self) -> list[str]:
+        return [name.removeprefix(INFUSION) for name in self.changing if name.startswith(INFUSION)]
+
+    @property
+    def covariates(self) -> list[str]:
+        return [*self._constant, *self.changing]
+
+    def held(self, name: str, times: Array, group: np.ndarray | int = 0) -> Array:
         """A covariate keeps each value until its next row. Before its first, it has that value."""
+        if self.labels:
+            flat, found = np.ravel(times), np.empty(np.size(times))
+            for k, rows in by_group(np.broadcast_to(group, np.shape(times)).ravel()):
+                found[rows] = self.parts[k].held(name, flat[rows])
+            return found.reshape(np.shape(times))
         time, values = self.changing[name]
         return values[np.maximum(np.searchsorted(time, times, side="right") - 1, 0)]
 
@@ -150,9 +236,10 @@ class Design:
         time, values = self.changing[name]
         return time[1:][np.diff(values) != 0]
 
-    def at(self, time: Array, since: Array | None = None) -> Series:
-        covariates = {name: self.held(name, time) for name in self.changing}
-        return Series(time, time if since is None else since, covariates)
+    def at(self, time: Array, since: Array | None = None, group: np.ndarray | int = 0) -> Series:
+        covariates = {name: self.held(name, time, group) for name in self.changing}
+        groups = np.broadcast_to(group, np.shape(time))
+        return Series(time, time if since is None else since, groups, covariates)
 
     @property
     def end(self) -> float:
@@ -187,3 +274,21 @@ class Design:
         moments = self.clock.instant(self.on_clock(time))
         days = moments.astype("datetime64[D]")
         return {"time": time, "date": (days if np.all(days == moments) else moments).astype(str)}
+
+    def group_columns(self, group: np.ndarray) -> dict[str, np.ndarray]:
+        """For a table: the labels, if there are any."""
+        labels = np.array([spreadsheet_safe(label) for label in self.labels], dtype=object)
+        return {"group": labels[group]} if self.labels else {}
+
+    def moment(self, series: Series, row: int) -> str:
+        """For a message."""
+        where = f" in group {quoted(self.labels[series.group[row]])}" if self.labels else ""
+        return f"time {series.time[row]:g}{where}"
+
+
+def end_to_end(parts: Sequence[Series]) -> Series:
+    """Of times to predict at."""
+    time, since, group = (np.concatenate([one[k] for one in parts]) for k in range(3))
+    names = parts[0].covariates
+    covariates = {x: np.concatenate([one.covariates[x] for one in parts]) for x in names}
+    return Series(time, since, group, covariates)

@@ -14,14 +14,18 @@ def mention_gaps(analysis: Analysis, notes: Notes) -> None:
     """An empty cell of a covariate may have been meant for 0, and a dose's row for a dose alone."""
     system, design = analysis.system, analysis.design
     drivers = system.reached(*(x for n in system.behind(system.seen) for x in system.drivers(n)))
+    firsts = {name: np.full(design.size, np.inf) for name in design.covariates}
     for rows in design.tables:
         for name, values in rows.covariates.items():
-            first = min(
-                t.time[~np.isnan(t.covariates[name])][0]
-                for t in design.tables
-                if name in t.covariates
+            known = ~np.isnan(values)
+            np.minimum.at(firsts[name], rows.group[known], rows.time[known])
+    for rows in design.tables:
+        moments, begins = (x + 1j * rows.group for x in (rows.time, rows.since))
+        for name, values in rows.covariates.items():
+            early, first = (
+                (rows.time < firsts[name][rows.group]) & (rows.time > 0),
+                max(firsts[name]),
             )
-            early = (rows.time < first) & (rows.time > 0)
             if name in drivers and early.any():
                 notes.warn(
                     f"{rows.place(early)}: {name} is empty, and is taken to have had its first "
@@ -35,8 +39,8 @@ def mention_gaps(analysis: Analysis, notes: Notes) -> None:
                 notes.say(f"{name} is first given at time {first:g}, and has that value before.")
         for name, values in rows.observed.items():
             dosed = np.nansum([0 * values, *rows.doses.values()], axis=0) > 0
-            cuts = dosed & np.isin(rows.time, rows.since[~np.isnan(values)]) & (rows.time > 0)
-            cuts &= ~np.isin(rows.time, rows.time[~np.isnan(values)])
+            cuts = dosed & np.isin(moments, begins[~np.isnan(values)]) & (rows.time > 0)
+            cuts &= ~np.isin(moments, moments[~np.isnan(values)])
             if cuts.any() and system.is_totalled(name):
                 notes.warn(
                     f"{rows.place(cuts)}: the next total of {name} begins at this dose. If it "
@@ -51,12 +55,13 @@ def check_trials(analysis: Analysis) -> None:
         if one.family != "binomial":
             continue
         trials, reached = one.arguments[0], system.reached(one.arguments[0])
-        if system.solved_in(trials) or analysis.free.keys() & reached:
+        if system.solved_in(trials) or {*analysis.free, *analysis.varying} & {*reached}:
             raise trials.spot.error(
                 "the number of trials must be a number, or a column of the data."
             )
         for rows in (rows for rows in design.tables if name in rows.observed):
-            scope = analysis.fixed | {n: design.held(n, rows.time) for n in design.changing}
+            scope = analysis.fixed | design.at(rows.time, group=rows.group).covariates
+            scope |= {n: x[rows.group] for n, x in design.traits.items()}
             scope |= {n: x for n, x in rows.covariates.items() if n in design.changing}
             used = {n: x for n, x in system.definitions.items() if n in reached}
             count = evaluate(trials, extended(scope | {TIME: rows.time}, used))

@@ -1,10 +1,9 @@
 """From the tables of [data] to a design."""
 
-import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,18 +14,46 @@ from gdde_infer.models.equations import limits
 from gdde_infer.models.equations.keys import DataSettings, Settings
 from gdde_infer.models.equations.language.system import System
 from gdde_infer.models.equations.observations import times as clock
-from gdde_infer.models.equations.observations.columns import column_named, numbers_in, read_observed
-from gdde_infer.models.equations.observations.design import Design, Rows, previous_times
-from gdde_infer.notes import Notes, did_you_mean, quoted
+from gdde_infer.models.equations.observations.columns import (
+    covariate_in,
+    numbers_in,
+    read_covariate,
+    read_observed,
+)
+from gdde_infer.models.equations.observations.design import Design, Rows, previous_times, rounded
+from gdde_infer.models.equations.observations.dosing import (
+    MEASURES,
+    SCHEDULE,
+    Schedule,
+    in_record_order,
+    infusion_rates,
+    read_doses,
+    scheduled,
+)
+from gdde_infer.models.equations.observations.grouping import (
+    Source,
+    check_groups,
+    for_every_group,
+    group_columns,
+    read_groups,
+)
+from gdde_infer.models.equations.observations.mentions import (
+    mention_repeats,
+    mention_unused,
+    mention_zeros,
+)
+from gdde_infer.models.equations.observations.records import (
+    ENDPOINTS,
+    Records,
+    observing_rows,
+    places_in,
+)
+from gdde_infer.notes import Notes, quoted
 from gdde_infer.tables.clock import on_axis
 from gdde_infer.tables.reader import read_table
 from gdde_infer.tables.selection import filter_columns, select
 from gdde_infer.tables.table import Table
 from gdde_infer.tables.values import read_column
-
-Source = tuple[Table, DataSettings]
-_DOSING = re.compile(r"dose\w*|\w*dose|amt|amount|bolus|addl|ii|ss|rate|evid|mdv|cmt")
-_GROUPING = re.compile(r"(id|subject|subj|patient|volunteer|animal|mouse|group|region|arm)(id|no)?")
 
 
 def open_tables(
@@ -48,6 +75,13 @@ def open_tables(
     ]
 
 
+class _Read(NamedTuple):
+    rows: Rows  # in the table's order, and without their times
+    times: clock.Times
+    records: Records
+    schedule: Schedule
+
+
 def read_design(
     sources: Sequence[Source],
     system: System,
@@ -56,109 +90,105 @@ def read_design(
     notes: Notes,
 ) -> Design:
     """The `covariates` are looked for in every table, and may be in none."""
-    size = sum(len(table) for table, _ in sources)
-    at_most(size, limits.ROWS, "data, rows", "Average the repeats, or fit a part with data.where.")
-    read = [_read(table, section, system, covariates, notes) for table, section in sources]
-    all_times = [times for _, times in read]
+    _check_rows(sum(len(table) for table, _ in sources))
+    columns = group_columns(sources)
+    labels, groups = read_groups(sources, columns, notes)
+    read = [
+        _read(*source, system, covariates, column, group, notes)
+        for source, column, group in zip(sources, columns, groups, strict=True)
+    ]
+    all_times = [one.times for one in read]
     unit = clock.model_unit(all_times, settings.model, notes)
-    totalled = [_totalled(rows, system) for rows, _ in read]
+    totalled = [_totalled(one.rows, system) for one in read]
     zero = clock.time_zero(all_times, totalled, settings.model, unit, notes)
-    tables = []
-    for (table, _), (rows, times), marked in zip(sources, read, totalled, strict=True):
-        time, since = _from_zero(table, times, zero, unit)
+    tables, infusions = [], []
+    for (rows, times, records, schedule), marked, group in zip(read, totalled, groups, strict=True):
+        table, shared = records.table, labels and group is None
+        time, since = _from_zero(table, times, rows.group, zero, unit)
         if len(at := np.flatnonzero(marked & (since >= time))):
             raise table.error(
                 "total() has no time to add up over, since this row is at time 0. Empty the cell, "
                 "or set an earlier model.time_zero.",
                 at.tolist(),
             )
-        tables.append(replace(rows, time=time, since=since).take(np.argsort(time, kind="stable")))
-    design = Design(tables, zero, unit)
+        if shared and rows.observed:
+            raise table.error("its observations belong to no group. Set data.group for it too.")
+        if times.dated and (schedule.duration.any() or schedule.repeats.any()):
+            raise table.error(
+                "the times are dates, so RATE, DUR and II have no unit. Give the times as numbers."
+            )
+        rows = replace(rows, time=time, since=since)
+        (rows, *repeats), slow = scheduled(rows, schedule, clock.scale_of(times, unit))
+        parts = [slow, in_record_order(records, rows, system), *repeats]
+        slow, *parts = (for_every_group(x, len(labels)) if shared else x for x in parts)
+        tables += parts
+        infusions.append(slow)
+    rates = list(infusion_rates(infusions, len(labels) or 1))
+    if taken := [name for rows in rates for name in rows.covariates if name in system.given]:
+        raise InputError(
+            f"model.equations: {taken[0]} is the rate of the data's infusions. Rename yours."
+        )
+    _check_rows(sum(len(rows.time) for rows in tables))
+    ordered = [rows.take(np.argsort(rows.time, kind="stable")) for rows in (*tables, *rates)]
+    design = Design(ordered, zero, unit, labels)
+    check_groups(design, notes)
     _check_span(design, settings.model.time_zero is None, notes)
     return design
 
 
+def _check_rows(count: int) -> None:
+    at_most(count, limits.ROWS, "data, rows", "Average the repeats, or fit a part with data.where.")
+
+
 def _read(
-    table: Table, section: DataSettings, system: System, covariates: Collection[str], notes: Notes
-) -> tuple[Rows, clock.Times]:
-    observed = {n: i for n in system.observations if (i := column_named(table, n)) is not None}
-    doses = {table.find(column, "data.doses"): state for column, state in section.doses.items()}
-    for state in doses.values():
-        if state not in system.states:
-            raise InputError(
-                f"data.doses: {quoted(state)} is not a state.{did_you_mean(state, system.states)} "
-                'Write doses = { column = "state" }.'
-            )
-    # A short name is likelier to be a parameter with no prior than a column in another case.
-    named = {n: column_named(table, n) for n in covariates if len(n) > 2 or n in table.columns}
-    taken = {*observed.values(), *doses}
-    times = clock.read_times(table, section, taken, notes)
-    others = {n: i for n, i in named.items() if i is not None and i not in (*taken, *times.columns)}
-    if both := taken & {*times.columns} or {*observed.values()} & {*doses}:
+    table: Table,
+    section: DataSettings,
+    system: System,
+    covariates: Collection[str],
+    group_column: int | None,
+    group: np.ndarray | None,
+    notes: Notes,
+) -> _Read:
+    places = places_in(table, section, system.observations)
+    observed = {place.column for place in places.values()}
+    doses = {table.find(heading, "data.doses") for heading in section.doses}
+    taken = {*observed, *doses, *([] if group_column is None else [group_column])}
+    coded = table.named((*SCHEDULE, *ENDPOINTS, "evid", "mdv")) if doses else []
+    times = clock.read_times(table, section, {*taken, *coded}, notes)
+    named = {name: found for name in covariates if (found := covariate_in(table, name))}
+    others = {n: x for n, x in named.items() if x[0] not in (*observed, *doses, *times.columns)}
+    given = {column for column, _ in others.values()}
+    both = taken & {*times.columns} or observed & {*doses, group_column} or doses & {group_column}
+    if both := both or (given & {*table.named(SCHEDULE)} if table.named(["amt"]) and doses else ()):
         raise table.error(f"{table.names(both)} cannot serve two purposes. Rename one of them.")
-    used = [*taken, *others.values()]
+    records = Records(table, {*taken, *times.columns, *(given - {*table.named(ENDPOINTS)})}, notes)
     # One mark for the whole table: where two are mixed, a dose of 1.000 could be either.
     numeric = [] if times.dated else times.columns
-    form = numbers_in(table, [*used, *numeric], section)
+    measures = [*observed, *doses, *(i for i, entry in others.values() if not entry)]
+    form = numbers_in(
+        table, [*measures, *numeric, *table.named(MEASURES if doses else ())], section
+    )
     for column in numeric:
         read_column(table, column, form, notes)
+    amounts, schedule = read_doses(records, section, system.states, form)
     rows = Rows(table.name, np.array(table.numbers, dtype=float), times.time, times.time)
-    for name, column in observed.items():
-        family = system.observations[name].family
-        rows.observed[name], rows.sides[name] = read_observed(table, column, family, form, notes)
-    for column, state in doses.items():
-        amounts = read_column(table, column, form, notes)
-        if len(at := np.flatnonzero(amounts < 0)):
-            raise table.error(f"a dose in {table.names([column])} is negative.", at.tolist())
-        if np.isnan(amounts).all():
-            notes.warn(f"{table.name}: {table.names([column])} is empty, so it gives no dose.")
-        earlier = rows.doses.get(state, np.full(len(table), np.nan))
-        rows.doses[state] = np.where(np.isnan(earlier), amounts, earlier + np.nan_to_num(amounts))
-    for name, column in others.items():
-        rows.covariates[name] = values = read_column(table, column, form, notes)
-        if np.isnan(values).all():
-            raise table.error(f"{table.names([column])} is empty, but the equations use it.")
-    _mention_unused(table, [*used, *times.columns, *filter_columns(table, section)], notes)
-    _mention_repeats(table, rows, notes)
-    return rows, times
-
-
-def _mention_unused(table: Table, used: Collection[int], notes: Notes) -> None:
-    unused = [i for i in range(len(table.columns)) if i not in used and table.distinct(i)]
-    dosing = [i for i in unused if _DOSING.fullmatch(table.keys[i])]
-    groups = [i for i in unused if _GROUPING.fullmatch(table.keys[i])]
-    groups = [i for i in groups if 1 < len(set(table.cells(i))) < len(table)]
-    if dosing:
-        notes.warn(
-            f"{table.name}: {table.names(dosing)} may describe doses, and is not used. Give doses "
-            'by data.doses = { column = "state" }, or list it in data.ignore.'
+    rows = replace(rows, doses=amounts, group=rows.group if group is None else group)
+    sides = records.sides(form)
+    for name, chosen in observing_rows(records, places, given).items():
+        part, family = table.take(np.flatnonzero(chosen)), system.observations[name].family
+        found = np.array([np.nan * rows.time, 0 * rows.time])
+        found[:, chosen] = read_observed(
+            part, places[name].column, family, form, sides[chosen], notes
         )
-    if groups:
-        notes.warn(
-            f"{table.name}: {table.names(groups)} is not used, so all rows are taken to come from "
-            "one system. Fit each apart with `gdde batch --by`, or list it in data.ignore."
-        )
-    if rest := [i for i in unused if i not in (*dosing, *groups)]:
-        notes.say(f"{table.name}: the equations do not use {table.names(rest)}.")
-
-
-def _mention_repeats(table: Table, rows: Rows, notes: Notes) -> None:
-    def repeated(values: Array) -> str:
-        at = np.flatnonzero(~np.isnan(values))
-        _, which, counts = np.unique(rows.time[at], return_inverse=True, return_counts=True)
-        return table.rows_at(at[counts[which] > 1]) if counts.max(initial=0) > 1 else ""
-
-    for name, values in rows.observed.items():
-        if place := repeated(values):
-            notes.say(
-                f"{table.name}, {place}: values of {name} at one time are taken as replicates."
-            )
-    for state, amounts in rows.doses.items():
-        if place := repeated(np.where(amounts > 0, amounts, np.nan)):
-            notes.warn(
-                f"{table.name}, {place}: doses into {state} at one time are added together. If "
-                "they are one dose, give it in one row."
-            )
+        rows.observed[name], rows.sides[name] = found
+    for name, (column, entry) in others.items():
+        rows.covariates[name] = read_covariate(table, column, entry, form, notes)
+    used = [*taken, *given, *records.used, *times.columns, *filter_columns(table, section)]
+    mention_unused(table, used, group is not None, notes)
+    mention_repeats(table, rows, notes)
+    if not records.coded and table.named(["dv"]) and table.named(["amt"]):
+        mention_zeros(rows, notes)
+    return _Read(rows, times, records, schedule)
 
 
 def _totalled(rows: Rows, system: System) -> np.ndarray:
@@ -170,18 +200,16 @@ def _totalled(rows: Rows, system: System) -> np.ndarray:
 
 
 def _from_zero(
-    table: Table, times: clock.Times, zero: Any, unit: str | None
+    table: Table, times: clock.Times, group: np.ndarray, zero: Any, unit: str | None
 ) -> tuple[Array, Array]:
     scale, origin = clock.scale_of(times, unit), on_axis(zero, times.dated, "model.time_zero")
 
     def converted(values: Array) -> Array:
-        found = (values - origin) * scale if times.dated else values * scale - origin
-        # So that times which differ by round-off are one.
-        return np.array([float(f"{x:.11g}") for x in found])
+        return rounded((values - origin) * scale if times.dated else values * scale - origin)
 
     time = converted(times.time)
     if times.start is None:
-        since = previous_times(np.sort(time))[np.argsort(np.argsort(time))]
+        since = previous_times(time, group)
     else:
         since = converted(times.start)
     if len(at := np.flatnonzero(np.minimum(time, time if times.start is None else since) < 0)):
@@ -197,7 +225,8 @@ def _check_span(design: Design, zero_assumed: bool, notes: Notes) -> None:
     if not design.tables:
         return
     times = np.unique(np.concatenate([rows.time for rows in design.tables]))
-    at_most(len(times), limits.TIMES, "data, different times", "Round the times, or use fewer.")
+    most = max(len({x for rows in part.tables for x in rows.time}) for part in design.parts)
+    at_most(most, limits.TIMES, "data, different times", "Round the times, or use fewer.")
     if zero_assumed and times[0] > 10 * np.ptp(times) > 0:
         notes.warn(
             f"The equations start at time 0, and the data only at {times[0]:g}. If the starting "

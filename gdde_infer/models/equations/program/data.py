@@ -1,5 +1,6 @@
 """The data of the Stan program: the observations, both meshes, and the sampler's coordinates."""
 
+from types import SimpleNamespace as Part
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,14 @@ from gdde_infer.models.equations.language.tree import TIME
 from gdde_infer.models.equations.program.names import LEVELS
 from gdde_infer.models.equations.program.ridge import Ridge
 from gdde_infer.models.equations.program.source import Source
+from gdde_infer.models.equations.twin.impulses import Impulses, impulses_on
 from gdde_infer.models.equations.twin.kernels import chain_places
-from gdde_infer.models.equations.twin.mesh import Mesh, Resolution, doses_by_step, impulses_on
+from gdde_infer.models.equations.twin.mesh import (
+    Mesh,
+    Resolution,
+    covariates_by_step,
+    doses_by_step,
+)
 from gdde_infer.models.equations.twin.resolution import fit_layout
 from gdde_infer.models.equations.twin.scheme import written_out
 
@@ -21,18 +28,14 @@ from gdde_infer.models.equations.twin.scheme import written_out
 def stan_data(
     analysis: Analysis, source: Source, resolution: Resolution, ridge: Ridge
 ) -> dict[str, Any]:
-    _, *meshes = fit_layout(analysis, resolution)
+    design, (_, *meshes) = analysis.design, fit_layout(analysis, resolution)
     nodes, weights = np.polynomial.legendre.leggauss(8)
     data: dict[str, Any] = {source.names.of[name]: x for name, x in analysis.fixed.items()}
     data |= {"sweeps": resolution.sweeps, "rule": np.column_stack([nodes + 1, weights]) / 2}
-    data |= {
-        "centre": ridge.centre,
-        "axes": ridge.axes,
-        "bends": ridge.bends,
-        "shifts": ridge.shifts,
-    }
-    for name, series in analysis.design.series.items():
-        part, where = source.series[name], meshes[0].node_at(np.array([series.time, series.since]))
+    data |= {source.names.of[name]: x for name, x in design.traits.items()} | ridge.data()
+    for name, series in design.series.items():
+        part = source.series[name]
+        where = np.array([meshes[0].node_at(x, series.group) for x in (series.time, series.since)])
         columns = {TIME: series.time, **series.covariates}
         data |= {ours: columns[x] for x, (_, ours) in zip(part.given, part.columns, strict=True)}
         data |= {part.count: len(series.time), part.side: series.side.astype(int)}
@@ -40,22 +43,32 @@ def stan_data(
             part.node: where.T + 1,
             part.name: series.value.astype(int if part.whole else float),
         }
+        if design.labels:
+            seen = len(analysis.system.seen)
+            firsts = [series.group * len(x.nodes) + k * where for k, x in enumerate(meshes, 1)]
+            data[part.node] = seen * np.vstack(firsts)[:, None] + np.arange(1, seen + 1)[:, None]
+            data[part.group] = series.group + 1
         if part.trials:
             data[part.trials] = trials_of(analysis, name).astype(int)
     for factor, (level, mesh) in enumerate(zip(LEVELS, meshes, strict=True), 1):
         lags = {name: factor * resolution.lags(name) for name in source.delays}
         data |= _level(analysis, source, level, mesh, lags)
-    data["shared_nodes"] = np.arange(1, len(meshes[1].nodes) + 1, 2)
     per_sweep = 20 + 25 * len(analysis.system.states) + 20 * len(source.delays)
     operations = 3 * len(meshes[0].cell) * (resolution.sweeps + 1) * per_sweep
-    kept = 4 * sum(len(series.time) for series in analysis.design.series.values())
-    return data | {SCALAR_LOOPS: 1, CHAIN_BYTES: 300.0 * operations, DRAW_SIZE: kept}
+    data[DRAW_SIZE] = 4 * sum(len(series.time) for series in design.series.values())
+    if design.labels:
+        lags = sum(map(resolution.lags, source.scheme.remembered))
+        numbers = design.size * (operations + 5 * len(meshes[0].cell) * lags)
+        return data | {"groups": design.size, CHAIN_BYTES: 300.0 * operations + 16.0 * numbers}
+    shared_nodes = np.arange(1, len(meshes[1].nodes) + 1, 2)
+    return data | {"shared_nodes": shared_nodes, SCALAR_LOOPS: 1, CHAIN_BYTES: 300.0 * operations}
 
 
 def trials_of(analysis: Analysis, name: str) -> Array:
     """Of a binomial series."""
     system, series = analysis.system, analysis.design.series[name]
     scope = analysis.scope({x: np.zeros(1) for x in analysis.free}) | series.covariates
+    scope |= {x: values[series.group] for x, values in analysis.design.traits.items()}
     trials = written_out(system, system.observations[name].arguments[0])
     return evaluate(trials, scope | {TIME: series.time}) + 0 * series.time
 
@@ -63,17 +76,16 @@ def trials_of(analysis: Analysis, name: str) -> Array:
 def _level(
     analysis: Analysis, source: Source, level: str, mesh: Mesh, lags: dict[str, int]
 ) -> dict[str, Any]:
-    design, starts, ends = analysis.design, mesh.nodes[:-1], mesh.nodes[1:]
-    columns = [starts, ends, mesh.keep, mesh.ahead, mesh.shares]
-    columns += [design.held(name, (starts + ends) / 2) for name in source.covariates]
-    columns += [doses_by_step(mesh, *design.doses[name]) for name in source.dosed]
-    lengths = ends - starts
-    fresh = np.abs(np.diff(lengths, prepend=0)) > 1e-10 * lengths
-    remembered = source.scheme.remembered
+    design, remembered = analysis.design, source.scheme.remembered
+    covariates = covariates_by_step(mesh, design)
+    columns = [mesh.nodes[:-1], mesh.nodes[1:]]
+    columns += [mesh.keep, mesh.ahead, *mesh.shares.swapaxes(0, 1)] if remembered else []
+    columns += [covariates[name] for name in source.covariates]
+    columns += [doses_by_step(mesh, design, name) for name in source.dosed]
     data = {
-        "steps": len(starts),
-        "mesh": np.column_stack(columns),
-        "marks": np.column_stack([mesh.cell + 1, fresh, mesh.shares[:, :3].any(axis=1)]),
+        "steps": len(mesh.cell),
+        "mesh": np.stack(columns, axis=1) if design.labels else np.hstack(columns),
+        "marks": np.column_stack([mesh.cell + 1, mesh.fresh, mesh.shares[:, :3].any(axis=(1, 2))]),
         "width": mesh.step,
         "lags": np.array([lags[name] for name in remembered], dtype=int),
         "weights": sum(source.delays[name].kernels * (lags[name] + 1) for name in remembered),
@@ -81,14 +93,15 @@ def _level(
     data = {f"{level}_{name}": value for name, value in data.items()}
     for name, memory in source.scheme.memories.items():
         if memory.impulses and memory.delay.content:
-            doses = impulses_on(
-                mesh, design.doses.get(memory.delay.content), lags[name] * mesh.step
-            )
-            ours, (cell, part) = (
-                source.delays[name].doses[level],
-                chain_places(doses.after, mesh.step),
-            )
-            table = np.column_stack([*doses[1:], *[part] * (analysis.method != "exact")])
-            data |= {ours.rows: len(table), ours.table: table, ours.step: doses.step + 1}
-            data |= {ours.cell: cell + 1, ours.cells: int(cell.max()) + 1}
+            amounts = doses_by_step(mesh, design, memory.delay.content)
+            impulses, part = impulses_on(mesh, amounts, lags[name] * mesh.step), source.delays[name]
+            data |= _doses(impulses, part.doses[level], part.apart, mesh.step)
     return data
+
+
+def _doses(impulses: Impulses, ours: Part, apart: bool, step: float) -> dict[str, Any]:
+    table, (lags, places) = np.reshape(impulses, (4, -1)).T, impulses.distinct(apart)
+    cell, part = chain_places(lags, step)
+    data = {ours.rows: len(table), ours.table: table, ours.places: places.reshape(2, -1) + 1}
+    data |= {ours.count: lags.shape[1], ours.lags: lags}
+    return data | {ours.cell: cell + 1, ours.cells: int(cell.max()) + 1, ours.part: part}

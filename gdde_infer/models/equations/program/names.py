@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cache
 from pathlib import Path
 
@@ -28,7 +28,7 @@ _FUNCTIONS = {"min": "fmin", "max": "fmax"}
 @cache
 def _ours() -> frozenset[str]:
     """The templates' own variables, and every function that the program may define or call."""
-    found = {*FUNCTIONS, *_FUNCTIONS.values(), *LEVELS, "inv_logit", "log_inv_logit"}
+    found = {*FUNCTIONS, *_FUNCTIONS.values(), *LEVELS, "inv_logit", "log_inv_logit", "pow"}
     for path in (*stan_files(TEMPLATES), *STAN_FOLDER.glob("functions/*.stan")):
         text = read_source(path)
         if path.suffix == ".stan":
@@ -39,7 +39,22 @@ def _ours() -> frozenset[str]:
         }
         found |= words(re.sub(r"\{\{.*?\}\}\w*|\{%.*?%\}|\{#.*?#\}", "", text))
     # These are written by expressions in the templates, or mean something in CmdStan's C++.
-    return frozenset(found | {"courses", "to_come", "append_col", "std", "stan", "Eigen", "model"})
+    return frozenset(
+        found
+        | {
+            "groups",
+            "row_vector",
+            "rep_row_vector",
+            "group",
+            "courses",
+            "to_come",
+            "append_col",
+            "std",
+            "stan",
+            "Eigen",
+            "model",
+        }
+    )
 
 
 class StanNames:
@@ -64,8 +79,8 @@ class StanNames:
         self._taken.add(name := next(filter(self._free, trials)))
         return name
 
-    def code(self, node: Node, others: Mapping[str, str] = {}) -> str:
-        """`others` gives the Stan for some names."""
+    def code(self, node: Node, others: Mapping[str, str] = {}, rows: Collection[str] = ()) -> str:
+        """`others` gives the Stan for some names. Those in `rows` stand for row vectors."""
 
         def leaf(x: Number | Name) -> str:
             if isinstance(x, Name):
@@ -79,7 +94,23 @@ class StanNames:
                 )
             return None
 
-        return as_text(rewritten(node, reals), leaf, _FUNCTIONS)
+        return as_text(_by_element(rewritten(node, reals), rows)[0], leaf, _FUNCTIONS)
+
+    def row(self, node: Node, others: Mapping[str, str], rows: Collection[str], size: str) -> str:
+        """As `code`, but always a row vector."""
+        code = self.code(node, others, rows)
+        return code if _by_element(node, rows)[1] else f"rep_row_vector({code}, {size})"
+
+
+def _by_element(node: Node, rows: Collection[str]) -> tuple[Node, bool]:
+    """With the operations that Stan has for row vectors; and whether the result is one."""
+    if not isinstance(node, Call):
+        return node, isinstance(node, Name) and node.name in rows
+    arguments, are_rows = zip(*(_by_element(x, rows) for x in node.arguments), strict=True)
+    changes = {"^": "pow", "step": "each_step"} if any(are_rows) else {}
+    changes |= {"*": ".*"} if all(are_rows) else {}
+    changes |= {"/": "./"} if are_rows[-1] else {}
+    return Call(changes.get(node.function, node.function), arguments), any(are_rows)
 
 
 def _ascii(letter: str) -> str:

@@ -76,6 +76,13 @@ class Ridge:
         straight = np.zeros((size, HINGES, 1 + size)), np.zeros((size, 2, 1 + size + HINGES))
         return cls(priors, middle, np.diag((high - low) / 2), *straight)
 
+    @property
+    def size(self) -> int:
+        return len(self.priors)
+
+    def data(self) -> dict[str, Array]:
+        return {name: getattr(self, name) for name in ("centre", "axes", "bends", "shifts")}
+
     def _place(self, k: int, along: Array) -> tuple[Array, Array]:
         wider = np.column_stack([np.ones(len(along)), along])
         mean, log_sd = self.shifts[k] @ np.vstack(
@@ -121,7 +128,7 @@ class Ridge:
             if gain > 0.03 + (bends.size + shifts.size) / count:  # more than chance would give
                 found.bends[k, :, : 1 + k] = bends
                 found.shifts[k][:, np.r_[: 1 + k, -HINGES:0]] = shifts
-        return found
+        return replace(self, **found.data())
 
 
 def _regression(wider: Array, target: Array) -> tuple[Array, Array, float]:

@@ -14,6 +14,7 @@ from gdde_infer.arrays import Array
 from gdde_infer.engines.interface import Point, StanModel
 from gdde_infer.errors import InputError
 from gdde_infer.models.equations.analysis import Analysis, Draws, taken
+from gdde_infer.models.equations.program.pooling import first_coordinates
 from gdde_infer.models.equations.program.ridge import Ridge
 from gdde_infer.models.equations.twin.likelihood import log_lik, solver
 from gdde_infer.models.equations.twin.mesh import Resolution
@@ -50,7 +51,7 @@ class Search:
                 {
                     "below_best": float(top - peak.point.height),
                     "reached": peak.reached,
-                    "at": {name: float(np.nan_to_num(x[k])) for name, x in values.items()},
+                    "at": {n: float(np.nan_to_num(values[n][k])) for n in self.ridge.priors},
                 }
                 for k, peak in enumerate(shown)
             ],
@@ -61,8 +62,9 @@ class Search:
         for point, _ in self.peaks:
             if (lower := self.peaks[0].point.height - point.height) > RIVAL:
                 return
-            for name, [value] in self.ridge.values(np.array([point.values["raw"]])).items():
-                if abs(value - np.median(draws[name])) > np.ptp(draws[name]):
+            for name, [values] in self.ridge.values(np.array([point.values["raw"]])).items():
+                far = np.abs(values - np.median(draws[name], axis=0)) > np.ptp(draws[name], axis=0)
+                for value in np.atleast_1d(values)[np.atleast_1d(far)]:
                     problem = (
                         f"The draws never come near a peak at {name} = {value:.3g}, which is "
                         f"within {lower:.1f} of the highest in log density."
@@ -117,7 +119,7 @@ def search(
     rng: np.random.Generator,
 ) -> Search:
     """`model_for` loads the program in the priors' own coordinates, with an analysis's data."""
-    ridge, design = Ridge.of_priors(analysis.free), analysis.design
+    ridge, design = first_coordinates(analysis), analysis.design
     times = np.concatenate([series.time for series in design.series.values()])
     ends = np.unique(np.quantile(times[times > 0], SHARES, method="higher"))
     parts = [replace(analysis, design=design.until(end)) for end in ends[:-1]]
@@ -137,8 +139,8 @@ def search(
             going = going[: effort * CARRIED]
             going += [Peak(Point({"raw": raw}), 1) for raw in ridge.raw(taken(draws, fresh))]
             climbed = model.climb([peak.point.values for peak in going])
-            going = _merged([Peak(x, p.reached) for x, p in zip(climbed, going, strict=True)])
-        peaks = _merged([*peaks, *going])
+            going = merged([Peak(x, p.reached) for x, p in zip(climbed, going, strict=True)])
+        peaks = merged([*peaks, *going])
         # The first stages merge starts, so their number is no proof unless all others agree.
         if peaks and (len(peaks) == 1 or (effort > 1 and peaks[0].reached >= 4)):
             break
@@ -147,13 +149,13 @@ def search(
     return Search(peaks, starts, ridge)
 
 
-def _merged(peaks: list[Peak]) -> list[Peak]:
+def merged(peaks: list[Peak], same_height: float = SAME_HEIGHT) -> list[Peak]:
     distinct: list[Peak] = []
     finite = (peak for peak in peaks if np.isfinite(peak.point.height))
     for point, reached in sorted(finite, key=lambda peak: -peak.point.height):
         for k, (other, before) in enumerate(distinct):
             apart = np.abs(point.values["raw"] - other.values["raw"]).max()
-            if apart < SAME_PLACE and other.height - point.height < SAME_HEIGHT:
+            if apart < SAME_PLACE and other.height - point.height < same_height:
                 distinct[k] = Peak(other, before + reached)
                 break
         else:
@@ -162,11 +164,13 @@ def _merged(peaks: list[Peak]) -> list[Peak]:
 
 
 def _impossible(analysis: Analysis, terms: Array) -> InputError:
-    places = [(name, t) for name, one in analysis.design.series.items() for t in one.time]
+    design = analysis.design
+    places = [(name, one, k) for name, one in design.series.items() for k in range(len(one.time))]
     never = np.flatnonzero(~np.isfinite(terms).any(axis=1))
     where = "the data have"
     if len(never):
-        where = "{} at time {:g} has".format(*places[never[0]])
+        name, series, row = places[never[0]]
+        where = f"{name} at {design.moment(series, row)} has"
     return InputError(
         f"Under no values from the priors do the equations give what {where}. Look for the "
         "logarithm or root of a negative number, a division by zero, a state that blows up, or a "

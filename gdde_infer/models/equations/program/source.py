@@ -9,7 +9,7 @@ from typing import Any
 from gdde_infer.delays import erlang_shape
 from gdde_infer.engines.interface import Program
 from gdde_infer.engines.templates import render
-from gdde_infer.models.equations.analysis import Analysis
+from gdde_infer.models.equations.analysis import Analysis, each_of, spread_of
 from gdde_infer.models.equations.language.parse import as_line
 from gdde_infer.models.equations.language.system import Observation, start_of
 from gdde_infer.models.equations.language.tree import TIME, ZERO, Name, Node, as_text, names_in
@@ -18,8 +18,6 @@ from gdde_infer.models.equations.program.names import LEVELS, TEMPLATES, StanNam
 from gdde_infer.models.equations.program.ridge import HINGES, bounded_in_stan
 from gdde_infer.models.equations.twin.kernels import CHAIN_CELLS
 from gdde_infer.models.equations.twin.scheme import Memory, Update, scheme_for, written_out
-
-MESH_COLUMNS = 8  # before the covariates and the doses
 
 
 class Source:
@@ -30,10 +28,13 @@ class Source:
         self._system, self.implicit = system, implicit
         self.scheme = scheme = scheme_for(system, system.seen, design.doses, implicit)
         defined = [name for name in system.definitions if not name.endswith(")")]
-        self.names = names = StanNames(
-            [*system.given, *system.covariates, *system.states, *defined]
-        )
+        theirs = [*system.given, *analysis.priors, *system.covariates, *system.states, *defined]
+        self.names = names = StanNames(theirs)
+        self.each = {name: names.new(each_of(name)) for name in analysis.varying}
+        # Outside `march`, each of these is a row with an entry for a group.
+        self._grouped, self._own = bool(design.labels), analysis.individual
         self._name_ours()
+        self._of_group = {n: f"{self.each.get(n, names.of[n])}[group]" for n in self._own}
         self._used: list[Node] = []  # the expressions of `march`
 
         self.delays = {name: self._delay(name, one) for name, one in scheme.memories.items()}
@@ -43,7 +44,8 @@ class Source:
         self.covariates = [name for name in design.changing if name in reads]
         solved = system.behind(system.seen)
         self.dosed = [name for name in design.doses if name in solved]
-        columns = [*enumerate([*self.covariates, *self.dosed], MESH_COLUMNS + 1)]
+        first = 9 if scheme.remembered else 3  # after the mesh's own columns
+        columns = [*enumerate([*self.covariates, *self.dosed], first)]
         by_step = [(names.of[name], column) for column, name in columns]
         self.series = {name: self._series(name, one) for name, one in system.observations.items()}
         uses = names_in(*system.definitions.values(), *system.changes.values())
@@ -52,7 +54,15 @@ class Source:
         )
         uses += names_in(*(x for one in system.observations.values() for x in one.arguments))
         derived = [name for name in system.constants if name in (*system.derived, *uses)]
+        constants = [name for name in (*system.given, *system.constants) if name in reads]
         context = marching | {
+            "grouped": self._grouped,
+            "own_weights": any(x.own_weights for x in self.delays.values() if x.input),
+            "traits": [names.of[name] for name in design.traits],
+            "varying": [
+                Part(name=each, median=names.of[name], spread=names.of[spread_of(name)])
+                for name, each in self.each.items()
+            ],
             "equations": [as_line(statement) for statement in system.statements],
             "renamed": names.renamed,
             "unseen": [name for name in system.states if name not in solved],
@@ -71,12 +81,16 @@ class Source:
                 )
                 for k, (name, prior) in enumerate(analysis.free.items(), 1)
             ],
-            "derived": [(names.of[name], names.code(system.constants[name])) for name in derived],
-            "constants": [names.of[n] for n in (*system.given, *system.constants) if n in reads],
+            "derived": [
+                (names.of[n], n in self._own, names.code(system.constants[n], self.each, self._own))
+                for n in derived
+            ],
+            "constants": [names.of[name] for name in constants],
+            "constant_rows": [self._by_group(Name(name)) for name in constants],
             "timed": TIME in reads,
             "covariates": by_step[: len(self.covariates)],
             "doses": by_step[len(self.covariates) :],
-            "mesh_columns": MESH_COLUMNS + len(columns),
+            "mesh_columns": first - 1 + len(columns),
             "delays": list(self.delays.values()),
             "memories": [delay for delay in self.delays.values() if delay.input],
             "dosed_stays": dosed_stays,
@@ -106,8 +120,14 @@ class Source:
         names.of |= {name: names.new(name) for name in self.scheme.switches}
 
     def _in_march(self, node: Node, others: Mapping[str, str] = {}) -> str:
+        """There, with groups, every name is a row."""
         self._used.append(node)
+        if self._grouped:
+            return self.names.row(node, others, names_in(node), "groups")
         return self.names.code(node, others)
+
+    def _by_group(self, node: Node) -> str:
+        return self.names.row(node, self.each, self._own, "groups")
 
     def _locals(self, stem: str, ends: str) -> dict[str, str]:
         return {end: self.names.new(f"{stem}_{end}") for end in ends.split()}
@@ -152,15 +172,22 @@ class Source:
     def _delay(self, name: str, memory: Memory) -> Part:
         names, delay, method = self.names, memory.delay, self._analysis.method
         stem, largest = names.of[delay.content or name], largest_shape(self._analysis, delay)
-        ends = "weights stay_weights zero own older held kept first rates entry past_values lags"
+        ends = "weights stay_weights zero own older held kept first past_values lags"
         own = self._locals(stem, f"{ends} survival dose_course")
         doses = {
-            level: Part(**self._locals(f"{level}_{stem}_dose", "rows table step cells cell"))
+            level: Part(
+                **self._locals(
+                    f"{level}_{stem}_dose", "rows table count lags places cells cell part"
+                )
+            )
             for level in LEVELS
         }
         dosed = [n for n, one in self.scheme.memories.items() if one.impulses]
         past, start = written_out(self._system, delay.past), start_of(delay.content or "")
         room = erlang_shape(largest) if method == "erlang" else max(math.ceil(largest), 2)
+        mean, shape, loss = (
+            names.code(x, self._of_group) for x in (delay.mean, delay.shape, delay.loss)
+        )
         what = delay.label if delay.content else f"delay of {as_text(delay.input)}"
         return Part(
             about=f"The {what}",
@@ -171,12 +198,27 @@ class Source:
             course=memory.impulses and 1 + 3 * dosed.index(name),
             tables=self._locals(stem, " ".join(LEVELS)),
             doses=doses,
-            room=room,
+            chain=f"erlang_rates({mean}, {room}), first_stage({room})"
+            if method == "erlang"
+            else f"{method}_rates({mean}, {shape}, {room}), stage_entry({shape}, {room})",
             terms=math.ceil(7 + 5 * math.sqrt(min(largest, 1e4))),
-            past=names.code(past),
+            past=names.code(past, self._of_group),
+            apart=self._analysis.is_individual(delay.mean, delay.shape),
+            own_weights=self._analysis.is_individual(delay.mean, delay.shape, delay.loss),
+            own_past=self._analysis.is_individual(past),
             timed_past=TIME in names_in(past),
-            initial=names.code(self._system.definitions.get(start, ZERO)),
-            **{part: names.code(getattr(delay, part)) for part in ("mean", "shape", "loss")},
+            dose_terms=[
+                self._by_group(x) if self._grouped else f"[{names.code(x)}]"
+                for x in (
+                    self._system.definitions.get(start, ZERO),
+                    delay.mean,
+                    delay.shape,
+                    delay.loss,
+                )
+            ],
+            mean=mean,
+            shape=shape,
+            loss=loss,
             **own,
         )
 
@@ -189,6 +231,15 @@ class Source:
         trials = arguments.pop("N", None)
         reached, value = system.reached(*arguments.values()), f"{ours}[row]"
         given = [x for x in (TIME, *system.covariates) if x in reached]
+        count, group = names.new(f"n_{ours}"), names.new(f"{ours}_group")
+        steps = system.steps_to(*arguments.values())
+        at_rows = {name: f"{self.each.get(name, names.of[name])}[{group}]" for name in self._own}
+        rows = {*self._own, *given, *system.seen, *steps}
+
+        def code(node: Node) -> str:
+            """With groups, for all the rows at once."""
+            return names.row(node, at_rows, rows, count) if self._grouped else names.code(node)
+
         below = f"{family}_lcdf({value} | %s)"
         above = f"{family}_lccdf({value}{' - 1' * whole} | %s)"
         return Part(
@@ -197,7 +248,8 @@ class Source:
             whole=whole,
             below=below,
             above=above,
-            count=names.new(f"n_{ours}"),
+            count=count,
+            group=group,
             log_lik=names.new(f"log_lik_{ours}"),
             trials=trials and names.new(f"{ours}_N"),
             given=given,
@@ -206,11 +258,8 @@ class Source:
                 (names.of[x], system.seen.index(x) + 1, x in system.totals)
                 for x in system.solved_in(*arguments.values())
             ],
-            steps=[
-                (names.of[n], names.code(x))
-                for n, x in system.steps_to(*arguments.values()).items()
-            ],
-            arguments=[(names.new(f"{ours}_{key}"), names.code(x)) for key, x in arguments.items()],
+            steps=[(names.of[n], code(x)) for n, x in steps.items()],
+            arguments=[(names.new(f"{ours}_{key}"), code(x)) for key, x in arguments.items()],
             **self._locals(ours, "side node"),
         )
 

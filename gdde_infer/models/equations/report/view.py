@@ -16,7 +16,7 @@ from gdde_infer.models.equations.report import plots
 from gdde_infer.models.equations.report.diagram import flow_diagram
 from gdde_infer.models.equations.report.mathml import typeset_line
 from gdde_infer.models.equations.results.shapes import shape_sentence
-from gdde_infer.models.equations.solving import solution_table
+from gdde_infer.models.equations.solving import as_draw, solution_table
 from gdde_infer.notes import listed
 from gdde_infer.report.page import number
 from gdde_infer.report.view import MOST_PAIRED, Statement, View
@@ -167,7 +167,7 @@ class RunView(View):
             return {}
         times = self.run.groups["predictions"]["time"].to_numpy()
         try:
-            table = solution_table(self.analysis, self.analysis.truth, times)
+            table = solution_table(self.analysis, as_draw(self.analysis.truth), times)
         except GddeError:  # simulate.truth need not be what made these data
             return {}
         return {str(name): values.to_numpy() for name, values in table.items()}

@@ -1,5 +1,6 @@
 """Checks a fit's likelihood on a finer grid, and that grid against `solve`."""
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -7,17 +8,24 @@ import numpy as np
 
 from gdde_infer.arrays import Array
 from gdde_infer.errors import GddeError
-from gdde_infer.models.equations import limits
-from gdde_infer.models.equations.analysis import Analysis, Draws, some, taken
-from gdde_infer.models.equations.twin.likelihood import log_lik, solver
+from gdde_infer.models.equations.analysis import Analysis, Draws, each_of, some, taken
+from gdde_infer.models.equations.twin.likelihood import log_lik, log_lik_by_group, solver
 from gdde_infer.models.equations.twin.mesh import Resolution
-from gdde_infer.models.equations.twin.resolution import choose_resolution, cost, refined, steps_of
+from gdde_infer.models.equations.twin.resolution import (
+    choose_resolution,
+    cost,
+    most_steps,
+    refined,
+    steps_of,
+)
 from gdde_infer.models.equations.twin.scheme import has_feedback
+from gdde_infer.notes import quoted
 from gdde_infer.sampling.findings import Finding
 from gdde_infer.sampling.reweighting import Accuracy, discrepancy, finite_errors
 from gdde_infer.settings.analysis_file import changed
 
 DRAWS, CONFIRMED, SOLVED = 400, 3, 40  # on the finer grid; by `solve`; by it, if those disagree
+GROUPS = 6  # that `solve` confirms at one draw
 AGREED = 0.05  # in log likelihood, besides a share of the error that is being measured
 
 
@@ -32,10 +40,12 @@ def check_accuracy(
     analysis: Analysis, resolution: Resolution, draws: Draws, stans: Array
 ) -> Checked:
     """`stans` is the log likelihood that the program gave each of the draws."""
-    values, stans = some(draws, DRAWS), some({"": stans}, DRAWS)[""]
+    count = int(np.clip(50 * DRAWS / analysis.design.size, 100, DRAWS))
+    values, stans = some(draws, count), some({"": stans}, count)[""]
     gamma = replace(analysis, settings=changed(analysis.settings, {"model.method": "exact"}))
     finer, findings = refined(analysis, resolution), []
-    errors = log_lik(gamma, solver(gamma, finer), values).sum(axis=0) - stans
+    by_group = log_lik_by_group(gamma, solver(gamma, finer), values).sum(axis=0)
+    errors = by_group.sum(axis=0) - stans
     errors_of_grid = errors
     if analysis.method != "exact":
         errors_of_grid = log_lik(analysis, solver(analysis, finer), values).sum(axis=0) - stans
@@ -43,11 +53,19 @@ def check_accuracy(
     def by_solve(chosen: Any) -> Array:
         return log_lik(gamma, solver(gamma), taken(values, chosen)).sum(axis=0) - stans[chosen]
 
+    def gap(turn: int, draw: int) -> float:
+        """Of many groups a few are solved, and others at each turn."""
+        part, own, groups = gamma, taken(values, [draw]), np.arange(analysis.design.size)
+        if len(groups) > GROUPS:
+            groups = groups[turn :: math.ceil(len(groups) / GROUPS)]
+            part, own = gamma.only(groups.tolist(), own)
+        return float(log_lik(part, solver(part), own).sum() - by_group[groups, draw].sum())
+
     chosen = np.linspace(0, len(stans) - 1, CONFIRMED).astype(int)
     chosen[1] = np.argmax(np.abs(finite_errors(errors_of_grid)))
     record: dict[str, Any] = {"draws": 0}
     try:
-        gaps = np.abs(finite_errors(by_solve(chosen) - errors[chosen]))
+        gaps = np.abs(finite_errors(np.array([gap(*x) for x in enumerate(chosen)])))
         record = {"draws": len(chosen), "largest_gap": float(gaps.max())}
         record["agreed"] = bool(np.all(gaps < AGREED + 0.3 * np.abs(errors_of_grid[chosen])))
         if not record["agreed"]:
@@ -74,8 +92,11 @@ def check_accuracy(
 
 def _with_derived(analysis: Analysis, values: Draws) -> dict[str, Array]:
     scope = analysis.scope(values)
-    shown = (*analysis.free, *analysis.system.derived)
-    return {n: x for n in shown if np.isfinite(x := scope[n]).all() and x.std() > 1e-9 * abs(x[0])}
+    shown = {name: scope[name] for name in analysis.summarised}
+    for name in analysis.varying:
+        each = zip(analysis.design.labels, values[each_of(name)].T, strict=True)
+        shown |= {f"{name} of {quoted(label)}": x for label, x in each}
+    return {n: x for n, x in shown.items() if np.isfinite(x).all() and x.std() > 1e-9 * abs(x[0])}
 
 
 def _finer(analysis: Analysis, now: Resolution, draws: Draws, agreed: bool) -> Resolution | None:
@@ -84,4 +105,4 @@ def _finer(analysis: Analysis, now: Resolution, draws: Draws, agreed: bool) -> R
         finer = refined(analysis, now)
         if not agreed and has_feedback(analysis.system):  # sweeps that stall look settled
             finer = replace(finer, implicit=True)
-    return finer if steps_of(analysis, finer) <= limits.STEPS else None
+    return finer if steps_of(analysis, finer) <= most_steps(analysis) else None

@@ -1,12 +1,18 @@
 """A fit's summary, its groups for ArviZ, and the findings on its data and priors."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from gdde_infer.models.equations.analysis import Analysis, Draws
+from gdde_infer.models.equations.analysis import Analysis, Draws, each_of
 from gdde_infer.models.equations.program.data import trials_of
 from gdde_infer.models.equations.program.source import Source
 from gdde_infer.models.equations.results.course import course
+from gdde_infer.models.equations.results.population import (
+    effect_findings,
+    predictive_check,
+    values_by_group,
+)
 from gdde_infer.models.equations.results.residuals import normal_scores, residual_findings
 from gdde_infer.models.equations.twin.mesh import Resolution
 from gdde_infer.models.problem import Outputs, Results
@@ -29,7 +35,7 @@ def equations_results(
     rng: np.random.Generator,
 ) -> Results:
     system, chains, scope = analysis.system, analysis.settings.sampler.chains, analysis.scope(draws)
-    estimates = {name: scope[name] for name in (*analysis.priors, *system.derived)}
+    estimates = {name: scope[name] for name in analysis.summarised}
     summary = summarise(estimates, chains)
     # A derived value that is constant, or jumps between a few, has no diagnostics to go by.
     smooth = [len(np.unique(x.astype(np.float32))) > len(x) / 10 for x in estimates.values()]
@@ -55,14 +61,27 @@ def equations_results(
         levels = observation.distribution.law(few).level(
             series.value[:, None], series.side[:, None], rng
         )
-        findings += residual_findings(name, observation.family, series, levels)
+        findings += residual_findings(analysis, name, levels)
         observed[name] = (axis := f"{name}_dim_0"), series.value
         constant[f"time_of_{name}"] = axis, series.time
         constant[f"censoring_of_{name}"] = axis, series.side.astype(int)
+        if analysis.design.labels:
+            constant[f"group_of_{name}"] = axis, series.group
         constant[f"residual_of_{name}"] = axis, normal_scores(levels.mean(axis=1))
     bands, forecast = course(analysis, resolution, draws, rng)
+    each, labels = (
+        values_by_group(analysis, draws),
+        xr.Variable("group", list(analysis.design.labels)),
+    )
+    if analysis.design.labels:
+        constant.coords["group"] = labels
+        checks, doubts = predictive_check(analysis, resolution, draws, rng)
+        bands = bands.merge(checks)
+        findings += [*doubts, *effect_findings(analysis, draws)]
+        varying = {each_of(name): draws[each_of(name)] for name in analysis.varying}
+        judged = pd.concat([judged, summarise(varying, chains)]) if varying else judged
     groups = {
-        "posterior": dataset(estimates, chains),
+        "posterior": dataset(estimates | each, chains, dict.fromkeys(each, labels)),
         "posterior_predictive": dataset(replicates, chains),
         "log_likelihood": dataset(log_lik, chains),
         "observed_data": observed,

@@ -11,7 +11,6 @@ from gdde_infer.models.equations.analysis import Analysis, Draws
 from gdde_infer.models.equations.language.distributions import BELOW
 from gdde_infer.models.equations.language.tree import as_text
 from gdde_infer.models.equations.observations.columns import recorded_alike
-from gdde_infer.models.equations.observations.design import Series
 from gdde_infer.models.equations.priors import idle_parameters
 from gdde_infer.models.equations.twin.grid import NOTHING
 from gdde_infer.models.equations.twin.likelihood import laws, solver
@@ -31,7 +30,7 @@ def prior_check(analysis: Analysis, resolution: Resolution, rng: np.random.Gener
         if not len((series := analysis.design.series[name]).time):
             continue
         if law.support != "real":
-            _check_not_zero(name, series, law.centre())
+            _check_not_zero(analysis, name, law.centre())
         predictions[name] = drawn = law.draw(rng).T
         solved &= (good := np.isfinite(drawn).all(axis=1))
         if good.sum() >= DRAWS / 5:
@@ -39,7 +38,9 @@ def prior_check(analysis: Analysis, resolution: Resolution, rng: np.random.Gener
             for word, statistic in (("median", np.median), ("largest", np.max)):
                 statistics[f"{word} {name}"] = statistic(series.value), statistic(recorded, axis=1)
     remedy = "Check the units and the starting values, and widen the priors."
-    check = against_priors(draws, predictions, statistics, remedy)
+    check = against_priors(
+        {name: draws[name] for name in analysis.free}, predictions, statistics, remedy
+    )
     if solved.mean() > 0.95:
         return check
     problem = (
@@ -49,11 +50,12 @@ def prior_check(analysis: Analysis, resolution: Resolution, rng: np.random.Gener
     return replace(check, findings=[*check.findings, Finding("note", "prior_unsolved", problem)])
 
 
-def _check_not_zero(name: str, series: Series, centres: Array) -> None:
+def _check_not_zero(analysis: Analysis, name: str, centres: Array) -> None:
+    series = analysis.design.series[name]
     never = np.all(np.abs(centres) < NOTHING, axis=1) & (series.value > 0) & (series.side != BELOW)
     if never.any():
         raise InputError(
-            f"{name} is {series.value[never][0]:g} at time {series.time[never][0]:g}, where the "
+            f"{name} is {series.value[never][0]:g} at {analysis.design.moment(series, int(never.argmax()))}, where the "
             "equations always give 0. An observation at the time of a dose sees the state before "
             "it. Check the starting values and the doses, or write the value as a limit, like <10."
         )

@@ -21,6 +21,7 @@ TOLD = 2.0  # a loss of log likelihood: about that of a 95% likelihood interval
 
 def shape_tests(
     analysis: Analysis,
+    ridge: Ridge,
     resolution: Resolution,
     draws: Draws,
     model_for: Callable[[Resolution, Ridge], StanModel],
@@ -31,25 +32,24 @@ def shape_tests(
     """
     shapes = {as_text(delay.shape) for delay in analysis.system.delays.values()}
     found: dict[str, float | None] = {name: None for name in analysis.free if name in shapes}
-    plain, end = Ridge.of_priors(analysis.free), analysis.design.end
+    plain, end = replace(ridge, **Ridge.of_priors(analysis.free).data()), analysis.design.end
     for name in found:
         prior, k = analysis.free[name], list(analysis.free).index(name)
         one = np.array([max(1.0, prior.lower + 1e-4 * (prior.lower == 1))])
         if not (prior.lower <= 1 < prior.upper and _density(prior, one) > 0):
             continue
-        nearest = taken(
-            draws, np.argsort(np.abs(np.log(draws[name])))[[0, -1, len(draws[name]) // 2]]
-        )
+        places = [0, -1, len(draws[name]) // 2][: 1 if analysis.varying else 3]
+        nearest = taken(draws, np.argsort(np.abs(np.log(draws[name])))[places])
         longer = memory_for(analysis, {**some(draws, 50), name: one}, end + 2 * resolution.step)
         memory = {key: max(length, longer[key]) for key, length in resolution.memory.items()}
         grid = within_limits(replace(resolution, memory=memory))
         held = replace(plain, centre=plain.centre.copy(), axes=plain.axes.copy())
         held.centre[k], held.axes[k, k] = position_of(prior, one)[0], 0
         heights = []
-        for ridge in (plain, held):
-            peaks = model_for(grid, ridge).climb([{"raw": raw} for raw in plain.raw(nearest)])
+        for one_way in (plain, held):
+            peaks = model_for(grid, one_way).climb([{"raw": raw} for raw in plain.raw(nearest)])
             best = max(peaks, key=lambda peak: peak.height)
-            value = ridge.values(np.array([best.values["raw"]]))[name]
+            value = one_way.values(np.array([best.values["raw"]]))[name]
             heights.append(best.height - np.log(_density(prior, value)))
         if np.isfinite(heights).all():
             found[name] = float(heights[0] - heights[1])
@@ -64,7 +64,9 @@ def _density(prior: Prior, value: Array) -> Any:
 
 def shape_sentence(name: str, loss: float | None) -> str:
     if loss is None:
-        return f"Whether {name} differs from 1 was not tested, since its prior all but rules 1 out."
+        return (
+            f"Whether {name} differs from 1 was not tested: its prior or the equations rule 1 out."
+        )
     worse = f"the best fit with {name} = 1, an exponential delay, is"
     if loss < TOLD:
         by = f"worse by only {loss:.1f} in log likelihood" if loss > 0.05 else "no worse"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +12,13 @@ from gdde_infer.arrays import Array
 from gdde_infer.delays import GammaDelay
 from gdde_infer.delays.cells import REGULARISATION
 from gdde_infer.errors import InputError, SolverError
-from gdde_infer.models.equations.analysis import Analysis, Draws, taken
+from gdde_infer.models.equations.analysis import Analysis, Draws, count_of
 from gdde_infer.models.equations.language import algebra
 from gdde_infer.models.equations.language.checks import first_changing
 from gdde_infer.models.equations.language.evaluate import Scope, evaluate, formula
-from gdde_infer.models.equations.language.system import Delay, start_of
+from gdde_infer.models.equations.language.system import Delay, System, start_of
 from gdde_infer.models.equations.language.tree import TIME, ZERO, Name, Node, names_in
+from gdde_infer.models.equations.observations.design import Design, Series, by_group
 from gdde_infer.models.equations.twin.events import event_times
 from gdde_infer.models.equations.twin.grid import FLOOR
 from gdde_infer.models.equations.twin.scheme import written_out
@@ -40,17 +42,16 @@ class _Stages(NamedTuple):
 
 
 class _Equations:
-    """One draw's equations, as `solve` takes them.
+    """The equations of one group at one draw, as `solve` takes them.
 
     `solve` has no delay with a content, and none that feeds on others at will. So stays, and
     delays whose output is delayed again, become stages: enough that they are the gamma's equal.
     """
 
     def __init__(
-        self, analysis: Analysis, scope: Scope, wanted: Sequence[str], method: str
+        self, system: System, design: Design, scope: Scope, wanted: Sequence[str], method: str
     ) -> None:
-        self.analysis, self.scope, self.method = analysis, dict(scope), method
-        system = self.system = analysis.system
+        self.system, self.design, self.scope, self.method = system, design, dict(scope), method
         self.wanted = wanted
         needed = system.behind(wanted)
         self.plain = [name for name in needed if name in system.changes or name in system.totals]
@@ -124,7 +125,7 @@ class _Equations:
 
     def _function(self, nodes: Sequence[Node]) -> Callable[..., list[Any]]:
         steps = [(name, formula(x)) for name, x in self.system.steps_to(*nodes).items()]
-        values, scope, design = list(map(formula, nodes)), dict(self.scope), self.analysis.design
+        values, scope, design = list(map(formula, nodes)), dict(self.scope), self.design
         covariates = [name for name in self.system.reached(*nodes) if name in design.changing]
 
         def function(time: float, x: Array, delayed: Sequence[Any] = ()) -> list[Any]:
@@ -155,7 +156,7 @@ class _Equations:
 
     def _jumps(self, end: float) -> list[Impulse]:
         jumps = []
-        for state, given in self.analysis.design.doses.items():
+        for state, given in self.design.doses.items():
             unit = np.zeros(len(self.initial))
             if stages := self.stages.get(self.system.stays.get(state, "")):
                 unit[stages.where] = stages.entry
@@ -183,7 +184,7 @@ class _Equations:
         if options["method"] == "exact":  # stages are stiff, and suit the solvers of ODEs
             options["method"] = "phase_type" if self.stages else "fcrk"
         options |= {"regularise": self.regularise * bool(delays), "jumps": self._jumps(end)}
-        options["breaks"] = event_times(self.system, self.analysis.design, self.scope, end)
+        [options["breaks"]] = event_times(self.system, self.design, self.scope, end)
         delays = delays or [Delayed(GammaDelay(end, 1), of=0)]
 
         def run(**tolerances: Any) -> Solution:
@@ -215,19 +216,19 @@ def by_solve(
     analysis: Analysis,
     draws: Draws,
     wanted: Sequence[str],
-    time: Array,
-    since: Array,
+    rows: Series,
     method: str = "exact",
     rtol: float = RTOL,
 ) -> dict[str, Array]:
     """As `on_grid`."""
-    count, end = max(map(len, draws.values()), default=1), float(time.max()) or 1.0
-    found = {name: np.empty((len(time), count)) for name in wanted}
-    for k in range(count if wanted else 0):
-        scope = {name: x[0] for name, x in analysis.scope(taken(draws, [k])).items()}
+    count, constants = count_of(draws), analysis.group_scope(draws)
+    found = {name: np.empty((len(rows.time), count)) for name in wanted}
+    for (group, own), k in product(by_group(rows.group), range(count if wanted else 0)):
+        scope = {name: x[group % len(x), k] for name, x in constants.items()}
         _check_starts(analysis, scope)
-        equations = _Equations(analysis, scope, wanted, method)
-        solution, atol = equations.solution(end, rtol)
+        time, since, design = rows.time[own], rows.since[own], analysis.design.parts[group]
+        equations = _Equations(analysis.system, design, scope, wanted, method)
+        solution, atol = equations.solution(float(time.max()) or 1.0, rtol)
         states = solution(time)
         states[(states < 0) & (states > -1e3 * atol)] = 0
         now, before = equations.read(states.T), equations.read(solution(since).T)
@@ -238,7 +239,7 @@ def by_solve(
                 noise = 1e-12 * np.abs(now[name])
                 now[name] = now[name] - before[name]
                 now[name][np.abs(now[name]) < noise] = 0
-            found[name][:, k] = now[name] + FLOOR
+            found[name][own, k] = now[name] + FLOOR
     return found
 
 

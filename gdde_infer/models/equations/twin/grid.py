@@ -6,7 +6,8 @@ import numpy as np
 
 from gdde_infer.arrays import Array
 from gdde_infer.limits import blocks
-from gdde_infer.models.equations.analysis import Analysis, Draws, taken
+from gdde_infer.models.equations.analysis import Analysis, Draws, count_of, taken
+from gdde_infer.models.equations.observations.design import Series, by_group
 from gdde_infer.models.equations.twin.events import event_times
 from gdde_infer.models.equations.twin.march import march
 from gdde_infer.models.equations.twin.mesh import Mesh, Resolution, meshes
@@ -23,39 +24,39 @@ def sharpened(fine: Array, coarse: Array) -> Array:
 
 
 def laid_out(
-    analysis: Analysis, resolution: Resolution, wanted: Sequence[str], times: Array
+    analysis: Analysis, resolution: Resolution, wanted: Sequence[str], rows: Series
 ) -> tuple[Scheme, Mesh, Mesh]:
     system, design = analysis.system, analysis.design
     scheme = scheme_for(system, wanted, design.doses, resolution.implicit)
     # A switch at a time that is estimated cannot be a node.
-    unknown = analysis.scope({name: np.array([np.nan]) for name in analysis.free})
-    known = {name: x[0] for name, x in unknown.items() if not np.isnan(x[0])}
-    events = event_times(system, design, known, float(times.max()))
+    estimated = {name: np.array([np.nan]) for name in (*analysis.free, *analysis.varying)}
+    known = {
+        n: x[:, 0] for n, x in analysis.group_scope(estimated).items() if not np.isnan(x).any()
+    }
+    events = event_times(system, design, known, float(rows.time.max()))
+    times = [np.empty(0)] * design.size
+    for k, own in by_group(rows.group):
+        times[k] = np.append(rows.time[own], rows.since[own])
     return scheme, *meshes(resolution, times, events, bool(scheme.remembered))
 
 
 def on_grid(
-    analysis: Analysis,
-    resolution: Resolution,
-    draws: Draws,
-    wanted: Sequence[str],
-    time: Array,
-    since: Array,
+    analysis: Analysis, resolution: Resolution, draws: Draws, wanted: Sequence[str], rows: Series
 ) -> dict[str, Array]:
-    """Each wanted state, delay or total, as (times, draws). A total runs from `since`."""
-    scheme, *both = laid_out(analysis, resolution, wanted, np.append(time, since))
+    """Each wanted state, delay or total, as (rows, draws). A total runs from `rows.since`."""
+    scheme, *both = laid_out(analysis, resolution, wanted, rows)
     totals = np.isin(wanted, list(analysis.system.totals))
-    count = max(map(len, draws.values()), default=1)
-    size = len(both[1].nodes) * (len(wanted) + 6 * len(scheme.memories))
+    size = len(both[1].nodes) * (len(wanted) + 10 * len(scheme.memories))
     size += 12 * sum(map(resolution.lags, scheme.remembered))
+    places = [[mesh.node_at(x, rows.group) for x in (rows.time, rows.since)] for mesh in both]
     parts = []
     with np.errstate(all="ignore"):
-        for part in blocks(count, size, most=10_000_000):
-            constants, found = analysis.scope(taken(draws, part)), []
-            for mesh in both:
+        for part in blocks(count_of(draws), size * analysis.design.size, most=20_000_000):
+            constants, found = analysis.group_scope(taken(draws, part)), []
+            for mesh, (now, since) in zip(both, places, strict=True):
                 path = march(analysis, scheme, resolution, mesh, constants, wanted)
-                found.append(at_times := path[mesh.node_at(time)])
-                at_times[:, totals] -= path[:, totals][mesh.node_at(since)]
+                found.append(at_times := path[now, :, rows.group])
+                at_times[:, totals] -= path[:, totals][since, :, rows.group]
             parts.append(sharpened(found[1], found[0]))
     values = np.concatenate(parts, axis=2)
     return {name: values[:, k] for k, name in enumerate(wanted)}

@@ -3,12 +3,14 @@
 Arrays have a column for each draw.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
 
 from gdde_infer.arrays import Array
 from gdde_infer.delays.cells import CellTable, cell_table
-from gdde_infer.models.equations.twin.mesh import Impulses
+from gdde_infer.models.equations.twin.impulses import Impulses
 
 CHAIN_CELLS = 4  # to a cell of the grid, in the table from which a chain's survival is read
 
@@ -48,25 +50,24 @@ def chain_places(lags: Array, step: float) -> tuple[np.ndarray, Array]:
 
 
 def impulse_course(
-    impulses: Impulses, steps: int, survival: Array, start: Array, delay: tuple[Array, Array, Array]
+    impulses: Impulses, start: Array, delay: Sequence[Array], method: str, step: float
 ) -> Array:
     """For each step: what is left of the doses at its end, and their outflow at its start and end.
 
-    `survival` is the logarithm, at each step's end. `delay` is the mean, the shape and the loss.
+    `delay` is the mean, the shape and the loss, each as (groups, draws) or with one row for all.
     """
-    mean, shape, loss = delay
-    before, after = impulses.before[:, None], impulses.after[:, None]
-    size, length = impulses.dose[:, None] + np.outer(impulses.start, start), after - before
-    earlier = np.roll(survival, 1, axis=0) * (before > 0)
-    flow = (
-        size
-        * np.exp(earlier - loss * (before + after) / 2)
-        * -np.expm1(survival - earlier)
-        / length
-    )
-    stretch = np.log(after / np.maximum(before, length / 100))
-    late = special.expit((shape - 1) * stretch - (shape / mean + loss) * length)
-    parts = [size * np.exp(survival - loss * after), 2 * flow * (1 - late), 2 * flow * late]
-    course = np.zeros((steps, 3, len(mean)))
-    np.add.at(course, impulses.step, np.stack(parts, axis=1))
-    return course
+    (mean, shape), loss = np.broadcast_arrays(*delay[:2]), delay[2]
+    lags, places = impulses.distinct(apart=len(mean) > 1)
+    logs = [log_survival(*own, method, step) for own in zip(lags, mean, shape, strict=True)]
+    table, course = np.vstack([np.zeros(mean.shape[1]), *logs]), 0.0
+    for k, layer in enumerate(zip(*impulses, strict=True)):
+        before, after, dose, started = (x[..., None] for x in layer)
+        (earlier, survival), length = table[places[:, k]], after - before
+        size = dose + started * start
+        flow = size * np.exp(earlier - loss * (before + after) / 2)
+        flow *= -2 * np.expm1(survival - earlier) / length
+        stretch = np.log(after / np.maximum(before, length / 100))
+        late = special.expit((shape - 1) * stretch - (shape / mean + loss) * length)
+        left = size * np.exp(survival - loss * after)
+        course = course + np.stack([left, flow * (1 - late), flow * late], axis=1)
+    return np.asarray(course)

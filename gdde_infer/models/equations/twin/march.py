@@ -1,4 +1,7 @@
-"""The equations on one mesh, for many draws at once: the twin of the Stan program's `march`."""
+"""The equations on one mesh: the twin of the Stan program's `march`.
+
+Arrays end with the axes (groups, draws), and the first may have one row for all groups.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -12,11 +15,17 @@ from gdde_infer.models.equations.language.evaluate import Scope, evaluate, formu
 from gdde_infer.models.equations.language.system import start_of
 from gdde_infer.models.equations.language.tree import TIME
 from gdde_infer.models.equations.twin import kernels
-from gdde_infer.models.equations.twin.mesh import Mesh, Resolution, doses_by_step, impulses_on
+from gdde_infer.models.equations.twin.impulses import impulses_on
+from gdde_infer.models.equations.twin.mesh import (
+    Mesh,
+    Resolution,
+    covariates_by_step,
+    doses_by_step,
+)
 from gdde_infer.models.equations.twin.scheme import Memory, Scheme, written_out
 
 
-def gain_weights(rate: Array, length: float) -> tuple[Array, Array]:
+def gain_weights(rate: Array, length: Array) -> tuple[Array, Array]:
     """What a state has at a step's end, for a unit of gain at its start and at its end."""
     y = rate * length - 1e-9
     whole = length * np.expm1(y) / y
@@ -37,63 +46,65 @@ class _Delay:
         self, analysis: Analysis, name: str, memory: Memory, scope: Scope, mesh: Mesh, lags: int
     ) -> None:
         self.name, self.memory, self.mesh, self.lags = name, memory, mesh, lags
-        delay, steps = memory.delay, len(mesh.cell)
-        zero = np.zeros_like(scope[TIME])
+        delay, zero = memory.delay, scope[TIME]
         mean, shape, loss = (
-            evaluate(x, scope) + zero for x in (delay.mean, delay.shape, delay.loss)
+            evaluate(x, scope) + zero[:1] for x in (delay.mean, delay.shape, delay.loss)
         )
-        self.course = np.zeros((steps, 3, 1))
+        self.course = np.zeros((len(mesh.cell), 3, 1, 1))
         if memory.impulses and delay.content:
-            doses = analysis.design.doses.get(delay.content)
-            impulses = impulses_on(mesh, doses, lags * mesh.step)
-            survival = kernels.log_survival(impulses.after, mean, shape, analysis.method, mesh.step)
-            start = scope[start_of(delay.content)]
+            doses = doses_by_step(mesh, analysis.design, delay.content)
+            impulses, start = impulses_on(mesh, doses, lags * mesh.step), start_of(delay.content)
             self.course = kernels.impulse_course(
-                impulses, steps, survival, start, (mean, shape, loss)
+                impulses, scope[start], (mean, shape, loss), analysis.method, mesh.step
             )
         self.older = self.held = self.own = self.last = zero
         if not memory.input:
             return
-        table = cell_table(mean, shape, analysis.method, mesh.step, lags)
-        exits = kernels.exit_weights(table, loss, mesh.step)
+        mean, shape, loss = np.broadcast_arrays(mean, shape, loss)
+        table = cell_table(mean.ravel(), shape.ravel(), analysis.method, mesh.step, lags)
+        exits = kernels.exit_weights(table, loss.ravel(), mesh.step).reshape(-1, *mean.shape)
         self.own, self.exits = exits[0], exits[:0:-1].copy()
         if memory.content:
-            stays = kernels.stay_weights(table, loss, mesh.step)
+            stays = kernels.stay_weights(table, loss.ravel(), mesh.step).reshape(-1, *mean.shape)
             self.own_stay, self.stays = stays[0], stays[:0:-1].copy()
-        self.input = np.zeros((lags + mesh.cell[-1] + 2, len(zero)))
-        times = {TIME: mesh.step * np.arange(-lags, 1.0)[:, None]}
+        self.input = np.zeros((lags + mesh.cell[-1] + 2, *zero.shape))
+        times = {TIME: mesh.step * np.arange(-lags, 1.0)[:, None, None]}
         self.input[: lags + 1] = evaluate(
             written_out(analysis.system, delay.past), {**scope, **times}
         )
         self.last = self.input[lags].copy()
         self.input[lags] /= 2
-        self.older = np.einsum("kd,kd->d", self.exits, self.input[:lags])
+        self.older = _weighed(self.exits, self.input[:lags])
+        self.divided = mesh.shares[:, :3].any(axis=(1, 2))
 
     def output(self, scope: Scope, at: int, sweep: int) -> Array:
         now = scope[self.memory.input] if self.memory.input else 0.0
         return self.own * now + self.older + self.course[at, 1 + (sweep > 0)]
 
     def begin(self, now: Array, at: int) -> None:
-        cell, keep, self.first = self.mesh.cell[at], self.mesh.keep[at], now
-        self.input[self.lags + cell] += self.mesh.ahead[at] * now
-        recent = self.input[cell + 1 : cell + 1 + self.lags]
+        cell, keep, self.first = self.mesh.cell[at], self.mesh.keep[at, :, None], now
+        self.input[self.lags + cell] += self.mesh.ahead[at, :, None] * now
+        recent, self.new = self.input[cell + 1 : cell + 1 + self.lags], 1 - keep
         if self.memory.output:
-            self.older = keep * self.older + (1 - keep) * np.einsum("kd,kd->d", self.exits, recent)
+            self.older = keep * self.older + self.new * _weighed(self.exits, recent)
         if self.memory.content:
-            self.kept = keep * self.held + (1 - keep) * np.einsum("kd,kd->d", self.stays, recent)
+            self.kept = keep * self.held + self.new * _weighed(self.stays, recent)
 
     def content(self, scope: Scope, at: int) -> Array:
         if self.memory.input:
-            now = scope[self.memory.input]
-            self.held = self.kept + (1 - self.mesh.keep[at]) * self.own_stay * now
+            self.held = self.kept + self.new * self.own_stay * scope[self.memory.input]
         return self.held + self.course[at, 0]
 
     def finish(self, now: Array, at: int) -> None:
-        edge, (a, b, c, d) = self.lags + self.mesh.cell[at], self.mesh.shares[at]
-        if a or b or c:
-            self.input[edge] += a * self.first + b * now
-            self.input[edge + 1] += c * self.first
-        self.input[edge + 1] += d * now
+        edge, shares = self.lags + self.mesh.cell[at], self.mesh.shares[at, :, :, None]
+        if self.divided[at]:
+            self.input[edge] += shares[0] * self.first + shares[1] * now
+            self.input[edge + 1] += shares[2] * self.first
+        self.input[edge + 1] += shares[3] * now
+
+
+def _weighed(weights: Array, inputs: Array) -> Array:
+    return np.einsum("kgd,kgd->gd", weights, inputs)
 
 
 def march(
@@ -104,8 +115,9 @@ def march(
     constants: Scope,
     wanted: Sequence[str],
 ) -> Array:
-    """Each of `wanted` at each node, before any dose there: (nodes, wanted, draws)."""
-    design, zero = analysis.design, np.zeros(max(map(len, constants.values()), default=1))
+    """Each of `wanted` at each node, before any dose there: (nodes, wanted, groups, draws)."""
+    design = analysis.design
+    zero = np.zeros((design.size, max((x.shape[1] for x in constants.values()), default=1)))
     scope: dict[str, Any] = {**constants, TIME: zero}
     factor = round(resolution.step / mesh.step)
     delays = {
@@ -117,23 +129,23 @@ def march(
     scope |= {name: scope.get(start_of(name), zero) for name in (*scheme.updates, *stays) if name}
     scope |= {name: delay.last for name, delay in fed.items()}
     scope |= {name: delay.own * delay.last + delay.older for name, delay in delays.items()}
-    doses = {n: doses_by_step(mesh, *given) for n, given in design.doses.items() if n in scope}
+    doses = {n: doses_by_step(mesh, design, n)[..., None] for n in design.doses if n in scope}
     by_step = _by_step(analysis, scheme, mesh, constants)
     formulas = [(name, node and formula(node)) for name, node in scheme.formulas.items()]
-    advance = _stepper(scheme)
+    advance, nodes = _stepper(scheme, zero.shape), mesh.nodes[..., None]
 
-    path = np.empty((len(mesh.nodes), len(wanted), len(zero)))
+    path = np.empty((len(mesh.nodes), len(wanted), *zero.shape))
     path[0] = [scope[name] + zero for name in wanted] or 0
-    for at, length in enumerate(np.diff(mesh.nodes)):
+    for at, (length, fresh) in enumerate(zip(mesh.lengths[..., None], mesh.fresh, strict=True)):
         scope |= {name: values[at] for name, values in by_step.items()}
-        scope |= {name: scope[name] + amounts[at] for name, amounts in doses.items() if amounts[at]}
+        scope |= {name: scope[name] + amounts[at] for name, amounts in doses.items()}
         for sweep in range(resolution.sweeps + 1):
-            scope[TIME] = mesh.nodes[at + (sweep > 0)]
+            scope[TIME] = nodes[at + (sweep > 0)]
             for name, value in formulas:
                 scope[name] = value(scope) if value else delays[name].output(scope, at, sweep)
             for name, delay in fed.items() if sweep == 0 else ():
                 delay.begin(scope[name], at)
-            advance(scope, length, sweep == 0)
+            advance(scope, length, sweep == 0, fresh)
             scope |= {name: delay.content(scope, at) for name, delay in stays.items() if name}
         for name, delay in fed.items():
             delay.finish(scope[name], at)
@@ -144,8 +156,8 @@ def march(
 
 def _by_step(analysis: Analysis, scheme: Scheme, mesh: Mesh, constants: Scope) -> dict[str, Array]:
     """The covariates and the switches, which are constant within a step."""
-    starts, ends = mesh.nodes[:-1, None], mesh.nodes[1:, None]
-    found = analysis.design.at((starts + ends) / 2).covariates
+    starts, ends = mesh.nodes[:-1, :, None], mesh.nodes[1:, :, None]
+    found = {n: x[..., None] for n, x in covariates_by_step(mesh, analysis.design).items()}
     for name, argument in scheme.switches.items():
         ends_of = (
             evaluate(argument, {**constants, **found, TIME: t}) + 0 * t for t in (starts, ends)
@@ -154,7 +166,7 @@ def _by_step(analysis: Analysis, scheme: Scheme, mesh: Mesh, constants: Scope) -
     return found
 
 
-def _stepper(scheme: Scheme) -> Callable[[dict[str, Any], float, bool], None]:
+def _stepper(scheme: Scheme, size: tuple[int, ...]) -> Callable[..., None]:
     """Moves the states to a step's end, from the latest guess. The first is the step's start."""
     parts = {name: (formula(u.gain), formula(u.rate), u.form) for name, u in scheme.updates.items()}
     coupled = scheme.coupled
@@ -162,25 +174,24 @@ def _stepper(scheme: Scheme) -> Callable[[dict[str, Any], float, bool], None]:
         (coupled.index(a), coupled.index(b), formula(x)) for (a, b), x in scheme.jacobian.items()
     ]
     begun: dict[str, tuple[Array, Array, Array]] = {}
-    steady: dict[tuple[str, str], tuple[Array, ...]] = {}
+    steady: dict[str, tuple[Array, ...]] = {}
 
-    def advance(scope: dict[str, Any], length: float, first: bool) -> None:
+    def advance(scope: dict[str, Any], length: Array, first: bool, fresh: bool) -> None:
         for name, (gain_at, rate_at, _) in parts.items() if first else ():
             begun[name] = scope[name], gain_at(scope), rate_at(scope)
         if coupled:
-            size = len(scope[coupled[0]])
-            first_gains, gains, gaps = np.zeros((3, size, len(coupled)))
+            first_gains, gains, gaps = np.zeros((3, *size, len(coupled)))
             for k, name in enumerate(coupled):
-                first_gains[:, k], gains[:, k] = (
+                first_gains[..., k], gains[..., k] = (
                     length * begun[name][1],
                     length * parts[name][0](scope),
                 )
-                gaps[:, k] = begun[name][0] - scope[name]
-            matrix = np.zeros((size, len(coupled), len(coupled)))
+                gaps[..., k] = begun[name][0] - scope[name]
+            matrix = np.zeros((*size, len(coupled), len(coupled)))
             for row, column, slope in slopes:
-                matrix[:, row, column] = length * slope(scope)
+                matrix[..., row, column] = length * slope(scope)
             moves = implicit_moves(matrix, gaps, first_gains, gains)
-            scope |= {name: scope[name] + moves[:, k] for k, name in enumerate(coupled)}
+            scope |= {name: scope[name] + moves[..., k] for k, name in enumerate(coupled)}
         # Each state uses those that have just been moved.
         for name, (gain_at, rate_at, form) in parts.items():
             x, gain, rate = begun[name]
@@ -189,19 +200,18 @@ def _stepper(scheme: Scheme) -> Callable[[dict[str, Any], float, bool], None]:
             elif form == "growth":
                 scope[name] = x * np.exp(length / 2 * (rate + rate_at(scope)))
             elif form != "implicit":
-                key = name, f"{length:.9e}"
-                if form == "general" or key not in steady:
+                if form == "general" or (first and fresh):
                     last = rate_at(scope)
-                    steady[key] = np.exp(length / 2 * (rate + last)), *gain_weights(last, length)
-                kept, early, late = steady[key]
+                    steady[name] = np.exp(length / 2 * (rate + last)), *gain_weights(last, length)
+                kept, early, late = steady[name]
                 scope[name] = kept * x + early * gain + late * gain_at(scope)
 
     return advance
 
 
 def implicit_moves(slopes: Array, gaps: Array, first_gains: Array, gains: Array) -> Array:
-    """As in `program/functions/stepping.stan`, with a row for each draw."""
-    matrix = 2 * np.eye(gaps.shape[1]) - 2 * slopes + slopes @ slopes
+    """As in `program/functions/stepping.stan`, with the states on the last axis."""
+    matrix = 2 * np.eye(gaps.shape[-1]) - 2 * slopes + slopes @ slopes
     right = (2 * gaps + first_gains + gains)[..., None] - slopes @ (gaps + gains)[..., None]
     matrix[np.linalg.slogdet(matrix)[0] == 0] = np.nan  # lest one singular draw spoil the others
     return np.asarray(np.linalg.solve(matrix, right)[..., 0])

@@ -1,12 +1,14 @@
 """The steps of the grid. Delays remember their input in even cells, and steps may divide those."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from gdde_infer.arrays import Array
+from gdde_infer.models.equations.observations.design import Design, by_group
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,10 @@ class Resolution:
 
 
 class Mesh(NamedTuple):
-    """All but `step` and `nodes` have a row for each step."""
+    """Each group has steps of its own, but as many as the others, and in the same cells.
+
+    All but `step` and `nodes` have a row for each step, and all but `cell` a column for each group.
+    """
 
     step: float
     nodes: Array
@@ -31,24 +36,61 @@ class Mesh(NamedTuple):
     ahead: Array  # what is put at the cell's left edge before the step, for each unit of input
     shares: Array  # then: to the left edge and the right, from the step's start and its end
 
-    def node_at(self, times: Array) -> np.ndarray:
+    def node_at(self, times: Array, group: np.ndarray) -> np.ndarray:
         """The index of the node at each of these times."""
-        return np.searchsorted((self.nodes[:-1] + self.nodes[1:]) / 2, times)
+        found, middles = np.empty(len(times), dtype=int), (self.nodes[:-1] + self.nodes[1:]) / 2
+        for k, rows in by_group(group):
+            found[rows] = np.searchsorted(middles[:, k], times[rows])
+        return found
+
+    @property
+    def lengths(self) -> Array:
+        return np.diff(self.nodes, axis=0)
+
+    @property
+    def fresh(self) -> np.ndarray:
+        """Whether a step's length differs from the last one's."""
+        return np.any(np.abs(np.diff(self.lengths, axis=0, prepend=0)) > 1e-10 * self.lengths, 1)
 
 
 def meshes(
-    resolution: Resolution, times: Array, events: Array, remembers: bool
+    resolution: Resolution, times: Sequence[Array], events: Sequence[Array], remembers: bool
 ) -> tuple[Mesh, Mesh]:
-    """A coarse mesh with a node at each time and event, and the same with every step halved."""
-    h, end = resolution.step, float(times.max())
-    graded = _graded(resolution, np.union1d(0, events), end)
-    nodes = np.unique(np.concatenate([[0], times, events]))
-    nodes = _with(_with(nodes, h * np.arange(end / h)), graded)
+    """A coarse mesh with a node at each group's times and events, and it with every step halved."""
+    h, end = resolution.step, max(float(x.max(initial=0)) for x in times)
+    graded = [_graded(resolution, np.union1d(0, x), end) for x in events]
+    nodes = [np.unique(np.concatenate([[0, end], *x])) for x in zip(times, events, strict=True)]
+    nodes = [_with(_with(x, h * np.arange(end / h)), y) for x, y in zip(nodes, graded, strict=True)]
     if remembers:  # so that each half of a step lies within a cell of the fine mesh
-        nodes = _with(nodes, h * (_divided(nodes, h) + 0.5))
-    rough = _divided(np.concatenate([events, graded]), h)
-    halved = np.insert(nodes, np.arange(1, len(nodes)), (nodes[:-1] + nodes[1:]) / 2)
-    return _mesh(nodes, h, rough), _mesh(halved, h / 2, np.append(2 * rough, 2 * rough + 1))
+        divided = _divided(np.concatenate(nodes), h, 1e-6 if len(nodes) == 1 else 0)
+        nodes = [_with(x, h * (divided + 0.5)) for x in nodes]
+    coarse = _in_step(nodes, h / 2 if remembers else 2 * end or 1)
+    fine = np.insert(coarse, np.arange(1, len(coarse)), (coarse[:-1] + coarse[1:]) / 2, axis=0)
+    rough = [_divided(np.concatenate(x), h) for x in zip(events, graded, strict=True)]
+    return _mesh(coarse, h, rough), _mesh(fine, h / 2, [np.append(2 * x, 2 * x + 1) for x in rough])
+
+
+def _in_step(nodes: list[Array], width: float) -> Array:
+    """Halves the longest steps, until all groups have as many in each stretch of this width."""
+
+    def stretches(x: Array) -> np.ndarray:  # by a point near the start, as a step may span two
+        return ((3 * x[:-1] + x[1:]) / (4 * width)).astype(int)
+
+    size = int(nodes[0][-1] / width) + 2
+    most = np.max([np.bincount(stretches(x), minlength=size) for x in nodes], axis=0)
+
+    def filled(x: Array) -> Array:
+        while len(x) <= most.sum():
+            where, lengths = stretches(x), np.diff(x)
+            order, first = np.lexsort((-lengths, where)), np.searchsorted(where, where)
+            lacking = (most - np.bincount(where, minlength=size))[where]
+            long = lengths[order] > lengths[order][first] / 2
+            chosen = order[long & (np.arange(len(where)) - first < lacking)]
+            assert len(chosen), "a group has no step in a stretch where another has"
+            x = np.sort(np.append(x, x[chosen] + lengths[chosen] / 2))
+        return x
+
+    return np.column_stack([filled(x) for x in nodes])
 
 
 def _with(nodes: Array, more: Array) -> Array:
@@ -58,10 +100,11 @@ def _with(nodes: Array, more: Array) -> Array:
     return np.union1d(nodes, more[np.abs(more - nearest) > 1e-10 * nodes[-1]])
 
 
-def _divided(times: Array, step: float) -> np.ndarray:
+def _divided(times: Array, step: float, margin: float = 1e-6) -> np.ndarray:
     """The cells that have any of these times inside them."""
     places = times / step
-    return np.unique(places[np.abs(places - np.round(places)) > 1e-6].astype(int))
+    inside = np.abs(places - np.round(places)) > max(margin, 1e-10 * places.max(initial=0))
+    return np.unique(places[inside].astype(int))
 
 
 def _graded(resolution: Resolution, events: Array, end: float) -> Array:
@@ -76,45 +119,33 @@ def _graded(resolution: Resolution, events: Array, end: float) -> Array:
     return times[times < np.append(events[1:], end)[:, None]]
 
 
-def _mesh(nodes: Array, step: float, rough_cells: np.ndarray) -> Mesh:
+def _mesh(nodes: Array, step: float, rough_cells: Sequence[np.ndarray]) -> Mesh:
     cell = ((nodes[:-1] + nodes[1:]) / (2 * step)).astype(int)
-    first = np.diff(cell, prepend=-1) > 0
-    last = np.diff(cell, append=cell[-1] + (nodes[-1] / step - cell[-1] > 1 - 1e-6)) > 0
+    first = np.diff(cell, axis=0, prepend=-1) > 0
+    beyond = cell[-1:] + (nodes[-1] / step - cell[-1] > 1 - 1e-6)
+    last = np.diff(cell, axis=0, append=beyond) > 0
     a = np.where(first, 0, np.clip(nodes[:-1] / step - cell, 0, 1 - 1e-12))
     b = np.where(last, 1, np.clip(nodes[1:] / step - cell, 0, 1 - 1e-12))
     # A smooth input is known by its values at the edges. Where an event may have broken it, each
     # step shares its amount between the edges instead, which keeps the total and its mean time.
-    rough = np.isin(cell, rough_cells)
+    rough = np.column_stack([np.isin(x, y) for x, y in zip(cell.T, rough_cells, strict=True)])
     ahead = np.where(rough, (1 - a) ** 2 / 2, first / 2)
-    shares = np.column_stack([1 - a, 1 - b, a, b]) * (b - a)[:, None] / 2
-    shares[:, 0] -= ahead
-    shares[~rough] = np.outer(last[~rough], [0, 0, 0, 0.5])
-    return Mesh(step, nodes, cell, (1 - b) / (1 - a), ahead, shares)
+    shares = np.array([1 - a, 1 - b, a, b]) * (b - a) / 2
+    shares[0] -= ahead
+    shares[:, ~rough] = np.outer([0, 0, 0, 0.5], last[~rough])
+    return Mesh(step, nodes, cell[:, 0], (1 - b) / (1 - a), ahead, shares.swapaxes(0, 1))
 
 
-def doses_by_step(mesh: Mesh, time: Array, amount: Array) -> Array:
+def covariates_by_step(mesh: Mesh, design: Design) -> dict[str, Array]:
+    middles = (mesh.nodes[:-1] + mesh.nodes[1:]) / 2
+    return design.at(middles, group=np.arange(design.size)).covariates
+
+
+def doses_by_step(mesh: Mesh, design: Design, state: str) -> Array:
     """The amount that is given at the start of each step."""
-    at, steps = mesh.node_at(time), len(mesh.cell)
-    return np.bincount(at[at < steps], amount[at < steps], steps).astype(float)
-
-
-class Impulses(NamedTuple):
-    """A row for each step that follows each dose into a stay, the starting value included."""
-
-    step: np.ndarray
-    before: Array  # the time from the dose to the step's start
-    after: Array
-    dose: Array
-    start: Array  # 1 where the starting value is added to the dose
-
-
-def impulses_on(mesh: Mesh, doses: tuple[Array, Array] | None, memory: float) -> Impulses:
-    amounts = doses_by_step(mesh, *(doses or (np.empty(0), np.empty(0))))
-    firsts, steps = np.union1d(0, np.flatnonzero(amounts)), len(mesh.cell)
-    # A few are followed to the end, so that a long tail keeps its digits.
-    reach = np.inf if len(firsts) <= 3 else memory
-    lasts = np.minimum(np.searchsorted(mesh.nodes, mesh.nodes[firsts] + reach), steps)
-    step = np.concatenate([np.arange(a, b) for a, b in zip(firsts, lasts, strict=True)])
-    given = np.repeat(firsts, lasts - firsts)
-    before, after = (mesh.nodes[step + k] - mesh.nodes[given] for k in (0, 1))
-    return Impulses(step, before, after, amounts[given], (given == 0).astype(float))
+    found, middles = np.zeros(mesh.nodes.shape), (mesh.nodes[:-1] + mesh.nodes[1:]) / 2
+    for k, part in enumerate(design.parts):
+        if state in part.doses:
+            time, amount = part.doses[state]
+            np.add.at(found[:, k], np.searchsorted(middles[:, k], time), amount)
+    return found[:-1]

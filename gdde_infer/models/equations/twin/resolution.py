@@ -13,10 +13,11 @@ from gdde_infer.models.equations import limits
 from gdde_infer.models.equations.analysis import Analysis, Draws, some
 from gdde_infer.models.equations.language.evaluate import evaluate
 from gdde_infer.models.equations.language.tree import TIME, ZERO
+from gdde_infer.models.equations.observations.design import by_group, end_to_end
 from gdde_infer.models.equations.twin.grid import laid_out
 from gdde_infer.models.equations.twin.likelihood import log_lik, solver
 from gdde_infer.models.equations.twin.mesh import Mesh, Resolution
-from gdde_infer.models.equations.twin.scheme import Scheme, has_feedback
+from gdde_infer.models.equations.twin.scheme import Scheme, has_feedback, scheme_for
 
 TOLERANCE = 0.06  # of the log likelihood, which bounds any estimate's shift in posterior SDs
 FORGOTTEN = 1e-6  # the share of a delay that lies beyond its memory, at first
@@ -27,8 +28,12 @@ MOST_SWEEPS, MOST_GRADING = 4, 10
 
 def fit_layout(analysis: Analysis, resolution: Resolution) -> tuple[Scheme, Mesh, Mesh]:
     """What the Stan program runs on."""
-    times = [x for one in analysis.design.series.values() for x in (one.time, one.since)]
-    return laid_out(analysis, resolution, analysis.system.seen, np.concatenate(times))
+    rows = end_to_end(list(analysis.design.series.values()))
+    return laid_out(analysis, resolution, analysis.system.seen, rows)
+
+
+def most_steps(analysis: Analysis) -> int:
+    return min(limits.STEPS, limits.GROUP_STEPS // analysis.design.size)
 
 
 def steps_of(analysis: Analysis, resolution: Resolution) -> int:
@@ -39,31 +44,32 @@ def steps_of(analysis: Analysis, resolution: Resolution) -> int:
 
 def cost(analysis: Analysis, resolution: Resolution) -> float:
     """In sweeps."""
-    sweeps = (resolution.sweeps + 1) * (8 if resolution.implicit else 1)
-    lags = sum(map(resolution.lags, fit_layout(analysis, resolution)[0].remembered))
+    system, sweeps = analysis.system, (resolution.sweeps + 1) * (8 if resolution.implicit else 1)
+    remembered = scheme_for(system, system.seen, analysis.design.doses).remembered
+    lags = sum(map(resolution.lags, remembered))
     return steps_of(analysis, resolution) * (sweeps + lags / 150)
 
 
 def _base_step(analysis: Analysis) -> float:
     """Cells fit the usual gap between observations, so that few are divided."""
-    end, series = analysis.design.end, analysis.design.series.values()
-    gaps = np.diff(np.unique(np.concatenate([[0], *(one.time for one in series)])))
+    end, rows = analysis.design.end, end_to_end(list(analysis.design.series.values()))
+    gaps = np.concatenate([np.diff(np.union1d(0, rows.time[k])) for _, k in by_group(rows.group)])
     gap = float(np.sort(gaps)[len(gaps) // 2])
     return gap * math.ceil(end / gap / 400) / math.ceil(16 * gap / end)
 
 
 def coarsest(analysis: Analysis, draws: Draws) -> Resolution:
     end, step = analysis.design.end, analysis.settings.model.grid_step or _base_step(analysis)
-    if end / step > limits.STEPS:
+    if analysis.settings.model.grid_step and end / step > (most := most_steps(analysis)):
         raise InputError(
-            f"model.grid_step = {step:g} makes over {limits.STEPS:,} steps, which is the limit. "
+            f"model.grid_step = {step:g} makes over {most:,} steps, which is the limit. "
             "Raise it, or remove it."
         )
     return within_limits(Resolution(step, memory_for(analysis, draws, end + 2 * step)))
 
 
 def memory_for(analysis: Analysis, draws: Draws, end: float) -> dict[str, float]:
-    scope, found = analysis.scope(draws), {}
+    scope, found = analysis.group_scope(draws), {}
     for name, delay in analysis.system.delays.items():
         mean, shape = evaluate(delay.mean, scope), evaluate(delay.shape, scope)
         with np.errstate(all="ignore"):
@@ -132,7 +138,10 @@ def choose_resolution(
             size = max(np.std(np.sum(second - first, axis=0)), np.sqrt(np.mean(errors**2)) / 3)
         return float(np.nan_to_num(size / TOLERANCE, nan=1e9, posinf=1e9))
 
-    start, most = coarsest(analysis, draws), ROUGH_STEPS if rough else limits.STEPS
+    start, most = (
+        coarsest(analysis, draws),
+        min(most_steps(analysis), ROUGH_STEPS if rough else limits.STEPS),
+    )
     if earlier:
         memory = {name: max(x, earlier.memory[name]) for name, x in start.memory.items()}
         return _settled(analysis, within_limits(replace(earlier, memory=memory)), apart, most)[0]

@@ -38,27 +38,31 @@ vector table_log_survival(matrix table, array[] int cell, data vector part) {
 
 /**
  * For each step: what is left of the doses at its end, and their outflow at its start and its end.
- * `doses` has a row for each step after each dose: the time from the dose to that step's start and
- * to its end, the amount, and 1 where `start` is added to it. `survival` is a logarithm, at the end.
+ * `doses` has a row for each group, within each step, within each layer of doses: the time from the
+ * dose to the step's start and to its end, the amount, and 1 where the starting value is added.
+ * `places` finds those two times in `survival`, a logarithm, with 1 for no time.
+ * `terms` has a column for each group: the starting value, the mean, the shape and the loss.
  */
-matrix dose_course(vector survival, real start, real average, real shape, real loss,
-                   data matrix doses, array[] int dose_step, int steps) {
+matrix dose_course(vector survival, matrix terms, data matrix doses, array[,] int places, int steps) {
   int n = rows(doses);
+  int times = n %/% cols(terms);
+  vector[n] shape = to_vector(rep_matrix(terms[3]', times));
+  vector[n] rate = to_vector(rep_matrix((terms[3] ./ terms[2])', times));
+  vector[n] loss = to_vector(rep_matrix(terms[4]', times));
   vector[n] length = doses[:, 2] - doses[:, 1];
-  vector[n] amount = doses[:, 3] + start * doses[:, 4];
-  vector[n] earlier = append_row(0, survival)[1:n] .* fmin(doses[:, 1] * 1e200, 1);
-  vector[n] flow = -2 * amount .* exp(earlier - loss * (doses[:, 1] + length / 2))
-                   .* expm1(survival - earlier) ./ length;
+  vector[n] amount = doses[:, 3] + to_vector(rep_matrix(terms[1]', times)) .* doses[:, 4];
+  vector[1 + rows(survival)] known = append_row(0, survival);
+  vector[n] earlier = known[places[1]];
+  vector[n] later = known[places[2]];
+  vector[n] flow = amount .* exp(earlier - loss .* (doses[:, 1] + length / 2))
+                   .* expm1(later - earlier) .* (-2 ./ length);
   // The amount that leaves in a step is exact. The gamma's density divides it between the ends.
-  vector[n] late = inv_logit((shape - 1) * log(doses[:, 2] ./ fmax(doses[:, 1], length / 100))
-                             - (shape / average + loss) * length);
-  matrix[n, 3] parts = append_col(amount .* exp(survival - loss * doses[:, 2]),
-                                  append_col(flow .* (1 - late), flow .* late));
-  matrix[steps, 3] course = rep_matrix(0, steps, 3);
-  for (k in 1:n) {
-    for (column in 1:3) {
-      course[dose_step[k], column] += parts[k, column];
-    }
-  }
-  return course;
+  vector[n] late = flow .* inv_logit((shape - 1) .* log(doses[:, 2] ./ fmax(doses[:, 1], length / 100))
+                                     - (rate + loss) .* length);
+  vector[n] left = amount .* exp(later - loss .* doses[:, 2]);
+  int layers = times %/% steps;
+  int each = n %/% layers;
+  vector[layers] ones = rep_vector(1, layers);
+  return append_col(to_matrix(left, each, layers) * ones,
+                    append_col(to_matrix(flow - late, each, layers) * ones, to_matrix(late, each, layers) * ones));
 }

@@ -42,3 +42,8 @@ real sharpened(real fine, real coarse) {
   real gap = (square(fine) - square(coarse)) / (square(fine) + square(coarse) + 1e-150);
   return fine * exp(gap / 3 + gap * square(gap) / 9) + 1e-100;
 }
+
+/** A delay's n weights from `first` on, times the n inputs before `now`. */
+real weighed(vector weights, int first, vector inputs, int now, int n) {
+  return dot_product(segment(weights, first, n), segment(inputs, now - n, n));
+}
