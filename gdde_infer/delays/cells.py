@@ -70,7 +70,7 @@ def cell_table(mean: Array, shape: Array, method: str, step: float, cells: int) 
     if method in ("exact", "erlang"):
         return _gamma_table(mean[:, None] / step, shape[:, None], cells)
     rows = [
-        _chain_table(stage_rates(m / step, s, method, _regularisation(method, s)), cells)
+        _chain_table(stage_rates(m / step, s, method, REGULARISATION), cells)
         for m, s in zip(mean, shape, strict=True)
     ]
     return CellTable(*(np.array(part) for part in zip(*rows, strict=True)))
@@ -86,10 +86,6 @@ def tabulated(by_day: tuple[float, ...], step: float, cells: int, draws: int = 1
     parts = np.maximum(mass.sum(axis=0) - right, 0), right
     beyond = np.full(draws, max(1 - mass.sum(), 0))
     return CellTable(np.tile(parts[0], (draws, 1)), np.tile(parts[1], (draws, 1)), beyond)
-
-
-def _regularisation(method: str, shape: float) -> float:
-    return REGULARISATION if method == "smoothed" and shape != 1 else 0.0
 
 
 def _gamma_table(mean: Array, shape: Array, cells: int) -> CellTable:

@@ -4,8 +4,8 @@ import math
 from numbers import Real
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gdde_infer.arrays import Array
 from gdde_infer.errors import InputError
 
 CHAINS = ("erlang", "fixed", "smoothed")
@@ -25,9 +25,7 @@ def erlang_shape(shape: float) -> int:
     return max(1, math.floor(positive("shape", shape) + 0.5))
 
 
-def stage_rates(
-    mean: float, shape: float, method: str, regularise: float = 0.0
-) -> NDArray[np.float64]:
+def stage_rates(mean: float, shape: float, method: str, regularise: float = 0.0) -> Array:
     """The rate of each stage, in order. The slower of the last two comes first.
 
     `erlang` matches the gamma's mean; `fixed` and `smoothed` match its variance too.

@@ -7,7 +7,7 @@ from scipy import special
 
 from gdde_infer.arrays import Array
 from gdde_infer.engines.interface import Draws, flat
-from gdde_infer.sampling.diagnostics import convergence
+from gdde_infer.sampling.diagnostics import AGREED, convergence
 from gdde_infer.sampling.modes import Mode
 
 LARGEST_ERROR = 0.1  # of a mode's log mass: about what 400 independent draws would leave
@@ -66,7 +66,7 @@ def _log_mass(
     count, size = len(positions) // 4 * 4, positions.shape[1]
     # Each half needs twice as many draws as dimensions, to keep its covariance clear of singular.
     if count < max(FEWEST, 4 * size) or not all(
-        convergence(x.reshape(4, -1))[2] < 1.03 for x in positions[:count].T
+        convergence(x.reshape(4, -1))[2] < AGREED for x in positions[:count].T
     ):
         return np.nan
     halves, reach = np.split(np.arange(count), 2), special.chdtri(size, 1 - CORE)
