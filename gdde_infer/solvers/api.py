@@ -132,7 +132,7 @@ def solve(
                 ]
                 solution = lookout.run(partial(ode.solve_stages, problem, method, delays, accuracy))
         else:
-            solution = march.Fixed(problem, memory, max_steps, accuracy).run()
+            solution = march.Fixed(problem, memory, accuracy).run()
         domain.confirm(solution)
         return solution
 

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from gdde_infer.arrays import Array
 from gdde_infer.delays import GammaDelay
 from gdde_infer.errors import InputError, SolverError
+from gdde_infer.solvers.memory.history import reach
 from gdde_infer.solvers.memory.moments import MomentQuadrature
 from gdde_infer.solvers.memory.pasts import Constant, Past, Tabled, derived, interpolate, scaled
 from gdde_infer.solvers.terms import Delayed, History, Impulse, Samples, impulse_time, numbers
 
 Impulses = list[tuple[float, Array]]
-_FORGOTTEN = 1e-6  # the share of a kernel that may fall before a history's first sample
+_UNSEEN = 1e-6  # the share of a kernel that may fall before a history's first sample
 
 
 @dataclass(frozen=True)
@@ -139,12 +139,8 @@ def _scaled_input(of: Callable[..., Any] | None, share: float) -> Callable[..., 
     return lambda *arguments: np.multiply(share, of(*arguments))
 
 
-def _remembered(kernel: GammaDelay) -> float:
-    return float(special.gammainccinv(kernel.shape, _FORGOTTEN) / kernel.rate)
-
-
 def _check_samples(name: str, past: Past, kernel: GammaDelay, start: float) -> None:
-    if isinstance(past, Tabled) and (short := past.oldest - (start - _remembered(kernel))) > 0:
+    if isinstance(past, Tabled) and (short := past.oldest - (start - reach(kernel, _UNSEEN))) > 0:
         raise InputError(
             f"{name} reaches back {short:.3g} beyond the history's first sample. Say what came "
             "earlier, as in Samples(times, values, before=0) or before=values[0], or give older "
@@ -233,5 +229,5 @@ def _past_output(channel: Channel, start: float) -> Past:
         return found[()]
 
     return Tabled(
-        outputs, np.unique(passed.t), past.oldest + _remembered(kernel), takes_arrays=True
+        outputs, np.unique(passed.t), past.oldest + reach(kernel, _UNSEEN), takes_arrays=True
     )

@@ -36,10 +36,8 @@ class _March:
 
     adaptive = False
 
-    def __init__(
-        self, problem: Problem, quadrature: Callable[[Channel], Quadrature], max_steps: int
-    ) -> None:
-        self.problem, self.max_steps = problem, max_steps
+    def __init__(self, problem: Problem, quadrature: Callable[[Channel], Quadrature]) -> None:
+        self.problem = problem
         convolutions = [Convolution(channel, quadrature(channel)) for channel in problem.channels]
         self.stepper = Stepper(problem, convolutions, self.adaptive)
         self.edges, self.rejected = [problem.edges[0]], 0
@@ -104,13 +102,9 @@ def step_count(length: float, step: float) -> int:
 
 class Fixed(_March):
     def __init__(
-        self,
-        problem: Problem,
-        quadrature: Callable[[Channel], Quadrature],
-        max_steps: int,
-        step: float,
+        self, problem: Problem, quadrature: Callable[[Channel], Quadrature], step: float
     ) -> None:
-        super().__init__(problem, quadrature, max_steps)
+        super().__init__(problem, quadrature)
         self.step, self.peak = step, float(problem.sizes.max())
 
     def segment(self, length: float) -> None:
@@ -153,8 +147,9 @@ class Adaptive(_March):
         tolerance: Tolerance,
         watch_stiffness: bool,
     ) -> None:
-        super().__init__(problem, quadrature, limits.most)
-        self.rtol, self.atol, self.longest = tolerance.relative, tolerance.state, limits.longest
+        super().__init__(problem, quadrature)
+        self.rtol, self.atol = tolerance.relative, tolerance.state
+        self.longest, self.max_steps = limits.longest, limits.most
         start, end = problem.edges[0], problem.edges[-1]
         self.monitor = Monitor(start, end, self.longest, tolerance) if watch_stiffness else None
         self.floors = list(tolerance.delays)

@@ -1,9 +1,7 @@
 """Sample an input over the whole past, as far back as it matters and as finely as it needs."""
 
 import math
-from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -11,7 +9,7 @@ from scipy import special
 from gdde_infer.arrays import Array
 from gdde_infer.delays import GammaDelay, StageDelay
 from gdde_infer.errors import SolverError
-from gdde_infer.solvers.memory.pasts import Tabled
+from gdde_infer.solvers.memory.pasts import Past, Tabled
 from gdde_infer.solvers.polynomials import PANEL, PANEL_WEIGHTS
 
 NEGLIGIBLE = 1e-16
@@ -28,13 +26,13 @@ def widest_panel(kernel: GammaDelay) -> float:
     return max(2 * math.sqrt(kernel.variance), 4 / kernel.rate)
 
 
-def reach(kernel: GammaDelay) -> float:
-    """The lag beyond which the kernel's mass is far below round-off."""
-    return float(special.gammainccinv(kernel.shape, 1e-20) / kernel.rate)
+def reach(kernel: GammaDelay, mass: float = 1e-20) -> float:
+    """The lag beyond which the kernel has this mass; by default, far below round-off."""
+    return float(special.gammainccinv(kernel.shape, mass) / kernel.rate)
 
 
 def sample_history(
-    past: Callable[[float], Any],
+    past: Past,
     start: float,
     kernel: GammaDelay | StageDelay,
     widest: float,
@@ -65,9 +63,7 @@ def sample_history(
 
 
 class _Sampler:
-    def __init__(
-        self, past: Callable[[float], Any], start: float, kernel: GammaDelay | StageDelay
-    ) -> None:
+    def __init__(self, past: Past, start: float, kernel: GammaDelay | StageDelay) -> None:
         self.past, self.start, self.kernel = past, start, kernel
         self.panels: list[Panel] = []
         self.largest = 0.0  # of |past| times the kernel's mass beyond it

@@ -7,8 +7,6 @@ does not grow with time.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -16,6 +14,7 @@ from scipy import special
 from gdde_infer.arrays import Array
 from gdde_infer.delays import GammaDelay
 from gdde_infer.solvers.memory.history import reach, sample_history, widest_panel
+from gdde_infer.solvers.memory.pasts import Past
 from gdde_infer.solvers.polynomials import PANEL, PANEL_WEIGHTS, STEP
 
 _SIZE = len(PANEL.points)
@@ -43,7 +42,7 @@ _SPLIT = [
 class MomentQuadrature:
     """One delay's memory. Times are measured from an origin that `shift` moves."""
 
-    def __init__(self, kernel: GammaDelay, past: Callable[[float], Any], start: float) -> None:
+    def __init__(self, kernel: GammaDelay, past: Past, start: float) -> None:
         self.kernel = kernel
         self.widest, self.reach = widest_panel(kernel), reach(kernel)
         shape = kernel.shape

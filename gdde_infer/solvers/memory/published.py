@@ -15,7 +15,7 @@ from gdde_infer.arrays import Array
 from gdde_infer.delays import GammaDelay
 from gdde_infer.errors import SolverError
 from gdde_infer.solvers.memory.history import reach, sample_history, widest_panel
-from gdde_infer.solvers.memory.pasts import Tabled
+from gdde_infer.solvers.memory.pasts import Past, Tabled
 from gdde_infer.solvers.polynomials import STEP, Nodes
 
 _SMOOTHNESS = 4  # the paper's k
@@ -32,12 +32,7 @@ class PublishedQuadrature:
     """
 
     def __init__(
-        self,
-        kernel: GammaDelay,
-        past: Callable[[float], Any],
-        start: float,
-        spacing: float,
-        every_node: bool,
+        self, kernel: GammaDelay, past: Past, start: float, spacing: float, every_node: bool
     ) -> None:
         self.kernel, self.start, self.spacing, self.every_node = kernel, start, spacing, every_node
         self.beta = (_SMOOTHNESS + 1) / kernel.shape + 1
@@ -125,7 +120,7 @@ class PublishedQuadrature:
         return behind, weights[done:] @ STEP.basis((ahead - lags[done:]) / step)
 
 
-def _for_arrays(past: Callable[[float], Any], trial: Array) -> Callable[[Array], Array]:
+def _for_arrays(past: Past, trial: Array) -> Callable[[Array], Array]:
     """`past` for an array of times: in one call, if a trial shows that it takes arrays."""
 
     def one_by_one(times: Array) -> Array:
