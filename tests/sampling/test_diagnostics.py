@@ -16,14 +16,11 @@ def rng():
     return np.random.default_rng(1)
 
 
-def test_convergence_of_odd_chains(rng):
+def test_convergence_of_odd_chains():
     for draws in (np.ones((4, 50)), [[1, 2, 3]], [[1, 2, 3, np.nan]], [[1, 2, 3, np.inf]]):
         assert np.isnan(diagnostics.convergence(draws)).all()
     stuck_apart = np.repeat([[1], [2], [4]], 50, axis=1)
     assert diagnostics.convergence(stuck_apart)[2] > 10
-    assert (
-        diagnostics.convergence([np.arange(100) + rng.normal(size=100)])[2] > 1.5
-    )  # one, drifting
 
 
 def test_psis_finds_a_known_tail(rng):

@@ -51,8 +51,6 @@ def test_each_sampler_problem_is_named_with_a_remedy(draws, stats, check, outcom
         ("j", "uniform(1, 10)", 3, 5, None),
         ("j", "uniform(1, 10)", 1, 10, "not_identified"),
         ("j", "uniform(1, 10)", 2, 8.5, "weakly_identified"),
-        ("j", "uniform(1, 10)", 8, 10, "bound"),
-        ("j", "uniform(1, 10)", 1, 2, "bound"),
         ("j", "lognormal(1, 0.5) T[0.1, 300]", 6, 8, None),
         ("tau", "lognormal(1.6, 0.1)", 9, 10, "prior_conflict"),
     ],

@@ -6,18 +6,11 @@ import pytest
 from gdde_infer.delays import GammaDelay
 from gdde_infer.errors import InputError, SolverError
 from gdde_infer.solvers import Delayed, Impulse, Samples, solve
+from tests.solvers.support import WAYS
 
 DELAY = GammaDelay(1, 2.5)
-EVERY_WAY = pytest.mark.parametrize(
-    "options",
-    [
-        {},
-        {"step": 0.05},
-        {"step": 0.05, "quadrature": "paper", "xi": 1e-3},
-        {"method": "phase_type"},
-    ],
-    ids=["adaptive", "fixed", "paper", "phase_type"],
-)
+SOLVERS = ("fcrk", "step", "paper", "phase_type")  # the chains fail as phase_type does
+EVERY_WAY = pytest.mark.parametrize("options", [WAYS[way] for way in SOLVERS], ids=SOLVERS)
 
 
 def run(rhs=lambda t, x, z: -z, span=(0, 3), history=1.0, delay=DELAY, **options):
