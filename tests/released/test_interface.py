@@ -1,4 +1,4 @@
-"""Every released name, argument, flag, key and Stan function is still there.
+"""Every released name, argument, flag, key and Stan function is still there, and no name is stray.
 
 `interface.json` is what `interface()` gave at the last release. Add to it at a release, with
 `python -m tests.released.test_interface`, and never take from it.
@@ -23,6 +23,15 @@ from tests.support import PAPER_SIR
 
 FILE = Path(__file__).with_name("interface.json")
 TABLES = ("cases", "serial_intervals")  # keyword arguments that each kind of model names itself
+# Exported on purpose since the last release. A name here is to be supported for good.
+ADDED = {
+    "calls": """backtest solve_equations Analysis.imported Analysis.kind Delayed.loss Run.tables
+        Samples Samples.before Samples.between Samples.times Samples.values""",
+    "stan": """between_cells chance_renewal driven_renewal half_sharpen log_region_sums
+        presymptomatic_log_reproduction serial_density sharpen spline_on_cells spread_out""",
+}
+# The package's own modules share these. They are no part of the interface, and never enter FILE.
+INTERNAL = {"Analysis": {"exposed", "gathered", "intrinsic_pairs", "layout", "pair_source"}}
 
 
 def arguments(function):
@@ -44,7 +53,7 @@ def interface():
             calls += [f"{name}({one})" for one in arguments(value)]
         if is_dataclass(value):
             calls += [f"{name}.{field.name}" for field in fields(value)]
-            for member in (m for m in dir(value) if m[0] != "_"):
+            for member in {m for m in dir(value) if m[0] != "_"} - INTERNAL.get(name, set()):
                 calls.append(f"{name}.{member}")
                 if callable(method := getattr(value, member)):
                     calls += [f"{name}.{member}({one})" for one in arguments(method)]
@@ -70,6 +79,15 @@ def interface():
 def test_nothing_released_is_gone(part):
     released = json.loads(FILE.read_text())[part]
     assert released and not set(released) - set(interface()[part])
+
+
+@pytest.mark.parametrize("part", ADDED)
+def test_nothing_is_exported_by_accident(part):
+    def names(entries):
+        return {entry.partition("(")[0].split()[-1] for entry in entries}
+
+    released = json.loads(FILE.read_text())[part]
+    assert names(interface()[part]) == names(released) | set(ADDED[part].split())
 
 
 def test_tables_are_still_keyword_arguments():
