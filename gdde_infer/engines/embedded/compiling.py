@@ -7,12 +7,14 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 import stanli
 
 from gdde_infer.engines.cache import cache_folder, content_key
 
 _LOCK = threading.RLock()  # neither stanc nor the catching of warnings can be shared by threads
+_IMPORTER = threading.current_thread()
 
 
 def compile_code(code: str) -> str:
@@ -52,6 +54,22 @@ def _loops_compiled_whole(wanted: bool) -> Iterator[None]:
     finally:
         for name in added:
             del os.environ[name]
+
+
+def has_tape() -> bool:
+    """Whether this thread is sure to have Stan's autodiff tape. Without one, a gradient crashes.
+
+    stanli gives one to the thread that imported it, to parallel chains and to BridgeStan's calls.
+    """
+    return threading.current_thread() is _IMPORTER is threading.main_thread()
+
+
+def bridged(compiled: str, data_json: str, seed: int, scalar_loops: bool = False) -> Any:
+    """The model through BridgeStan's interface."""
+    with _LOCK, _loops_compiled_whole(scalar_loops):
+        return stanli.bridgestan_model(
+            mir=compiled, data=data_json, seed=seed, capture_stan_prints=False
+        )
 
 
 def bind(

@@ -14,7 +14,13 @@ import stanli
 from scipy import optimize
 
 from gdde_infer.arrays import Array
-from gdde_infer.engines.embedded.compiling import bind, compile_cached, compile_code
+from gdde_infer.engines.embedded.compiling import (
+    bind,
+    bridged,
+    compile_cached,
+    compile_code,
+    has_tape,
+)
 from gdde_infer.engines.embedded.locate import NO_REASON, failing_lines
 from gdde_infer.engines.interface import (
     DRAW_SIZE,
@@ -60,13 +66,20 @@ class EmbeddedModel(StanModel):
     def _bound(self, compiled: str) -> tuple[stanli.Model, list[str]]:
         return bind(compiled, self.data_json, self.seed, SCALAR_LOOPS in self.data)
 
+    @cached_property
+    def _bridged(self) -> Any:
+        compiled = compile_cached(self.program.code)
+        return bridged(compiled, self.data_json, self.seed, SCALAR_LOOPS in self.data)
+
     def release(self) -> None:
         super().release()
         vars(self).pop("_model", None)
+        vars(self).pop("_bridged", None)
 
     def log_density(self, q: Array) -> tuple[float, Array]:
+        density = self._model.log_prob_grad if has_tape() else self._bridged.log_density_gradient
         with suppress(RuntimeError):
-            if (found := self._model.log_prob_grad(q))[0] > -np.inf:
+            if (found := density(q))[0] > -np.inf:
                 return found
         return -np.inf, np.full(len(q), np.nan)
 
@@ -78,8 +91,7 @@ class EmbeddedModel(StanModel):
             compiled = compile_cached(parameters_only(self.program.code, data))
         except RuntimeError:
             compiled, data = compile_cached(parameters_only(self.program.code)), dict(self.data)
-        options = {"seed": self.seed, "capture_stan_prints": False}
-        head = stanli.bridgestan_model(mir=compiled, data=stanio.dump_stan_json(data), **options)
+        head = bridged(compiled, stanio.dump_stan_json(data), self.seed)
         return head, stanio.parse_header(",".join(head.param_names()))
 
     def constrain(self, q: Array) -> Values:
@@ -141,7 +153,7 @@ class EmbeddedModel(StanModel):
             with _stopped_by_signals():
                 fit = model.sample(
                     chains=len(inits),
-                    parallel_chains=min(len(inits), self.cores),
+                    parallel_chains=min(len(inits), max(self.cores, fewest)),
                     seed=seed,
                     inits=inits,
                     warmup=plan.warmup,
@@ -158,7 +170,9 @@ class EmbeddedModel(StanModel):
                 raise RuntimeError(NO_REASON)
             return fit
 
-        inits = np.array([self.unconstrain(x) for x in sampling.inits])
+        # A lone chain would run on this thread, so without a tape it gets a spare companion.
+        chains, fewest = len(sampling.inits), 1 if has_tape() else 2
+        inits = np.array([self.unconstrain(x) for x in sampling.inits] * max(1, fewest // chains))
         try:
             with chain_bars(label) as shown:
                 fit = run(self._model, shown=shown)
@@ -168,8 +182,10 @@ class EmbeddedModel(StanModel):
                 raise self._error(f"Some draws have no {block}", error, run, block) from None
             still = Sampling.still(sampling.inits)
             raise self._error("Sampling failed", error, lambda model: run(model, still)) from None
-        variables = {name: np.ascontiguousarray(fit.draws(name)) for name in fit.variables}
-        stats = {name: fit[c].reshape(len(inits), -1).astype(to) for c, (name, to) in STATS.items()}
+        variables = {name: np.ascontiguousarray(fit.draws(name)[:chains]) for name in fit.variables}
+        stats = {
+            n: fit[c].reshape(len(inits), -1)[:chains].astype(t) for c, (n, t) in STATS.items()
+        }
         return variables, stats
 
     def visit(self, points: Sequence[Values]) -> list[Point]:

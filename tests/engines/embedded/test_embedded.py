@@ -1,4 +1,5 @@
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -51,6 +52,20 @@ def test_sampling_equals_stanlis_own_interface(program, data):
     )
     for name, values in ours.variables.items():
         assert_array_equal(values, theirs.draws(name))
+
+
+def test_another_thread_gets_the_same_gradient_and_draws():
+    """The gradient of softmax needs Stan's tape, which a new thread lacks."""
+    code = """parameters { real<lower=0> x; }
+    model { x ~ lognormal(0, 1); target += softmax([x, 1]')[1]; }"""
+
+    def run():
+        model = embedded(code)
+        draws = model.sample(Sampling([{"x": 1.0}], draws=10, warmup=10)).variables["x"]
+        return np.append(draws, model.visit([{"x": 1.0}])[0].gradient)
+
+    with ThreadPoolExecutor(1) as thread:
+        assert_array_equal(thread.submit(run).result(), run())
 
 
 @pytest.mark.parametrize("block", ["transformed parameters", "generated quantities"])
