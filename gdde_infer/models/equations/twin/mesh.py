@@ -18,6 +18,7 @@ class Resolution:
     sweeps: int = 1  # corrections of each step
     grading: int = 0  # how short the steps are after an event; 0 for no shorter
     implicit: bool = False
+    halved: bool = False  # whether the steps are those of cells twice as wide, each cut in two
 
     def lags(self, name: str) -> int:
         return max(2, math.ceil(self.memory[name] / self.step - 1e-9))
@@ -57,17 +58,25 @@ def meshes(
     resolution: Resolution, times: Sequence[Array], events: Sequence[Array], remembers: bool
 ) -> tuple[Mesh, Mesh]:
     """A coarse mesh with a node at each group's times and events, and it with every step halved."""
-    h, end = resolution.step, max(float(x.max(initial=0)) for x in times)
-    graded = [_graded(resolution, np.union1d(0, x), end) for x in events]
+    h, end = resolution.step * (1 + resolution.halved), max(float(x.max(initial=0)) for x in times)
+    graded = [_graded(h, resolution.grading, np.union1d(0, x), end) for x in events]
     nodes = [np.unique(np.concatenate([[0, end], *x])) for x in zip(times, events, strict=True)]
     nodes = [_with(_with(x, h * np.arange(end / h)), y) for x, y in zip(nodes, graded, strict=True)]
+    if resolution.halved:
+        nodes, h = [_halved(x) for x in nodes], h / 2
+        if remembers:
+            nodes = [_with(x, h * np.arange(end / h)) for x in nodes]
     if remembers:  # so that each half of a step lies within a cell of the fine mesh
         divided = _divided(np.concatenate(nodes), h, 1e-6 if len(nodes) == 1 else 0)
         nodes = [_with(x, h * (divided + 0.5)) for x in nodes]
     coarse = _in_step(nodes, h / 2 if remembers else 2 * end or 1)
-    fine = np.insert(coarse, np.arange(1, len(coarse)), (coarse[:-1] + coarse[1:]) / 2, axis=0)
+    fine = _halved(coarse)
     rough = [_divided(np.concatenate(x), h) for x in zip(events, graded, strict=True)]
     return _mesh(coarse, h, rough), _mesh(fine, h / 2, [np.append(2 * x, 2 * x + 1) for x in rough])
+
+
+def _halved(nodes: Array) -> Array:
+    return np.insert(nodes, np.arange(1, len(nodes)), (nodes[:-1] + nodes[1:]) / 2, axis=0)
 
 
 def _in_step(nodes: list[Array], width: float) -> Array:
@@ -107,13 +116,13 @@ def _divided(times: Array, step: float, margin: float = 1e-6) -> np.ndarray:
     return np.unique(places[inside].astype(int))
 
 
-def _graded(resolution: Resolution, events: Array, end: float) -> Array:
+def _graded(step: float, level: int, events: Array, end: float) -> Array:
     """Steps that grow in proportion to the time since an event, until they are whole cells."""
-    if not (level := resolution.grading):
+    if not level:
         return np.empty(0)
-    growth, first = 1.2 * 0.75 ** (level - 1), resolution.step / 4**level
+    growth, first = 1.2 * 0.75 ** (level - 1), step / 4**level
     lags = [first]
-    while (gap := max(first, growth * lags[-1])) < resolution.step:
+    while (gap := max(first, growth * lags[-1])) < step:
         lags.append(lags[-1] + gap)
     times = events[:, None] + np.array(lags)
     return times[times < np.append(events[1:], end)[:, None]]

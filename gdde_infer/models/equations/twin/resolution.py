@@ -106,6 +106,7 @@ def refined(analysis: Analysis, resolution: Resolution) -> Resolution:
     finer = replace(
         resolution,
         step=resolution.step / 2,
+        halved=True,
         sweeps=min(resolution.sweeps + 1, MOST_SWEEPS + 1),
         grading=min(resolution.grading + 1, MOST_GRADING + 1),
     )
@@ -178,7 +179,7 @@ def _settled(
         if best.step < now.step:  # the error falls about as the cube of the step
             factor = np.clip(change ** (1 / 3), 1.2, 3)
             best = within_limits(
-                replace(now, step=base / math.ceil(base / now.step * factor - 1e-9))
+                replace(now, step=base / math.ceil(base / now.step * factor - 1e-9), halved=False)
             )
         if steps_of(analysis, best) > most:
             break
@@ -204,11 +205,13 @@ def _thrifty(
 
 
 def _trials(analysis: Analysis, now: Resolution) -> Iterator[Resolution]:
+    # Where observations are closer than the cells, narrower cells alone would change no step.
     if not analysis.settings.model.grid_step:
-        yield replace(now, step=now.step / 2)
+        yield replace(now, step=now.step / 2, halved=True)
     if now.sweeps < MOST_SWEEPS:
         yield replace(now, sweeps=now.sweeps + 1)
-    if now.grading < MOST_GRADING:
-        yield replace(now, grading=now.grading + 1)
+    first = fit_layout(analysis, now)[1].lengths[0].max()
+    if (level := max(now.grading + 1, math.ceil(math.log(2 * now.step / first, 4)))) <= MOST_GRADING:
+        yield replace(now, grading=level)
     if (longer := lengthened(analysis, now, 1.5, analysis.design.end)) != now:
         yield longer
