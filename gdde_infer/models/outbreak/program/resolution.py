@@ -21,7 +21,7 @@ from gdde_infer.models.outbreak.program.source import uses_ode
 from gdde_infer.models.outbreak.twin import generation
 from gdde_infer.models.outbreak.twin.likelihood import count_log_lik, interval_spacing
 from gdde_infer.models.outbreak.twin.model import Counts, Parameters, with_periods
-from gdde_infer.models.outbreak.twin.realised.cells import PairCells, choose_cells
+from gdde_infer.models.outbreak.twin.realised.cells import PairCells, choose_cells, widest_cell
 from gdde_infer.models.outbreak.twin.renewal import Grid, delay_reach, expected_counts
 from gdde_infer.models.outbreak.twin.windows import EvenSpacing, Spacing
 
@@ -163,6 +163,9 @@ def _choose_grid(analysis: Analysis, draws: Parameters, rough: bool) -> Grid:
         times = [np.median(draws[mean]) / 2 for mean, _ in model.delays.values()]
         if model.stochastic:  # each cell costs a coordinate, and a brief delay hardly shows
             times = [max(min(times), np.median(generation.mean_and_sd(draws)[0]) / 10)]
+            # With no latent period, cells too wide for the pairs nearly always end in a refit.
+            if gathered and analysis.pairs is not None and not model.latent:
+                times.append(widest_cell(model, draws, analysis.pairs))
         latent = np.median(draws.get("tau_E", 0.0))
         wait = draws.get("tau_G", 1.0) / draws["beta"]
         between = np.median(np.sqrt(wait * (wait + latent)))

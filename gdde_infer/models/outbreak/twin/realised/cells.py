@@ -64,8 +64,15 @@ def untruncated(pairs: Pairs) -> Pairs:
     return replace(pairs, sr=np.minimum(pairs.sr, pairs.until), until=None)
 
 
-def choose_cells(model: Model, draws: Parameters, pairs: Pairs, shortest: float) -> PairCells:
+def widest_cell(model: Model, draws: Parameters, pairs: Pairs) -> float:
     """Errors grow as the square of the step, and a posterior narrows as the root of the pairs."""
+    own = "_G" if model.structure == "renewal" else ""
+    onset = "_O" if model.presymptomatic else "_E"
+    scale = float(np.median(draws[f"tau{own}"] + draws.get(f"tau{onset}", 0.0) / 2))
+    return scale / 5 * min(16, 250 / len(pairs)) ** 0.25
+
+
+def choose_cells(model: Model, draws: Parameters, pairs: Pairs, shortest: float) -> PairCells:
     draws, tail = with_periods(draws), float(np.clip(0.05 / len(pairs), 1e-7, 1e-3))
 
     def days(suffix: str) -> float:
@@ -74,10 +81,8 @@ def choose_cells(model: Model, draws: Parameters, pairs: Pairs, shortest: float)
 
     onset = "_O" if model.presymptomatic else "_E"
     own = "_G" if model.structure == "renewal" else ""
-    scale = float(np.median(draws[f"tau{own}"] + draws.get(f"tau{onset}", 0.0) / 2))
-    wanted = scale / 5 * min(16, 250 / len(pairs)) ** 0.25
     return PairCells(
-        step=max(shortest, 1 / math.ceil(1 / wanted)),
+        step=max(shortest, 1 / math.ceil(1 / widest_cell(model, draws, pairs))),
         before=days("_P") if model.presymptomatic else 0.0,
         after=days(own),
         to_onset=days(onset) if model.latent else 0.0,
