@@ -60,7 +60,7 @@ def init(
     ] = None,
     example: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="A worked model with its data, such as virus."),
+        typer.Option(metavar="NAME", help="A worked one with data: line-list, rt, virus, ..."),
     ] = None,
 ) -> None:
     """Write a commented analysis file to start from."""

@@ -1,10 +1,12 @@
-"""The hand-written Stan program, against `solve` and the values that made its example's data."""
+"""The outbreak examples and the hand-written Stan program, against what made their data."""
 
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
-from gdde_infer import fit_stan, solve_equations
+from gdde_infer import fit, fit_stan, load_analysis, simulate, solve_equations
+from gdde_infer.cli import app
 from gdde_infer.engines.choice import load_model
 from gdde_infer.engines.interface import Program
 from gdde_infer.engines.library import expand_includes
@@ -32,3 +34,36 @@ def test_the_truth_is_recovered(engine):
         draws = run.posterior[name].values
         assert abs(draws.mean() - truth) < 3.5 * draws.std(), name
     assert np.log(run.posterior["j"].values).std() < 0.1  # the prior's is 0.8
+
+
+def started(name, folder):
+    assert CliRunner().invoke(app, ["init", str(folder), "--example", name]).exit_code == 0
+    return folder / "analysis.toml"
+
+
+@pytest.mark.parametrize(
+    "name, recipe, table",
+    [("line-list", "analysis.toml", "line_list.csv"), ("rt", "simulate.toml", "cases.csv")],
+)
+def test_an_outbreak_example_is_read_whole_from_the_data_that_it_claims(
+    name, recipe, table, tmp_path
+):
+    analysis = load_analysis(started(name, tmp_path))
+    made = simulate(tmp_path / recipe, out=tmp_path / "made")
+    assert (tmp_path / "made" / table).read_text() == (tmp_path / table).read_text()
+    assert list(analysis.counts.value) == list(made.cases["cases"])
+    assert not [note for note in analysis.notes if note.level == "warning"]
+
+
+@pytest.mark.parametrize(
+    "name, truth",
+    [
+        ("rt", {"R_latest": 1.2, "phi": 50}),
+        pytest.param("line-list", {"R0": 2, "tau": 4, "j": 4}, marks=pytest.mark.slow),
+    ],
+)
+def test_an_outbreak_example_finds_its_truth_at_the_first_try(name, truth, tmp_path):
+    run = fit(started(name, tmp_path), progress=False)
+    assert run.verdict == "ok" and not run.record["resolution"]["refits"]
+    for row, value in truth.items():
+        assert run.summary.loc[row, "q025"] < value < run.summary.loc[row, "q975"], row

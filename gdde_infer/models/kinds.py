@@ -20,6 +20,9 @@ KINDS = {
     "equations": "gdde_infer.models.equations",
     "program": "gdde_infer.models.program",
 }
+# A wheel carries the examples inside the package; a checkout keeps them beside it.
+_PACKAGE = Path(__file__).resolve().parents[1]
+_EXAMPLES = (_PACKAGE if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent) / "examples"
 
 
 class AnyAnalysis(Protocol):
@@ -48,7 +51,6 @@ class Kind(Protocol):
     # Saving a run: more tables for its folder, by file name, from its analysis and groups
     tables: Callable[[Any, Mapping[str, Any]], dict[str, Any]]
     STARTER: Path  # init: a commented analysis file
-    EXAMPLES: Path  # init --example: a folder for each
     observations_csv: Callable[[Any], str]  # check
     simulation: Callable[[Document], Any]  # simulate; it has `notes` and `save`
     split: Callable[[Document, Mapping[str, Any], str], Mapping[str, Any]]  # batch: or errors
@@ -76,16 +78,15 @@ def starting_files(example: str | None) -> dict[str, Path]:
     """What `gdde init` copies, by the name that each file gets."""
     if example is None:
         return {"analysis.toml": kind_for(Document({})).STARTER}
-    homes = [kind.EXAMPLES for kind in map(kind_named, KINDS) if hasattr(kind, "EXAMPLES")]
-    found = {
-        p.parent.name: p.parent for home in homes for p in sorted(home.glob("*/analysis.toml"))
-    }
+    found = {p.parent.name: p.parent for p in sorted(_EXAMPLES.glob("*/analysis.toml"))}
     if (folder := found.get(example.strip().lower())) is None:
         raise InputError(
             f"There is no example {quoted(example)}.{did_you_mean(example, found)} The choices are "
-            f"{listed(found)}."
+            f"{listed(found, len(found))}."
         )
-    return {path.name: path for path in (folder / "analysis.toml", *sorted(folder.glob("*.csv")))}
+    return {
+        path.name: path for path in sorted(folder.iterdir()) if path.suffix in (".toml", ".csv")
+    }
 
 
 def load_analysis(source: Source, *, set: Overrides = (), **tables: Any) -> Any:
