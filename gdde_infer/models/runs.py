@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 from gdde_infer.errors import InputError
 from gdde_infer.models.kinds import Kind, kind_named
+from gdde_infer.report.brief import brief_html, brief_text
+from gdde_infer.report.view import View
 from gdde_infer.runs.folders import Place
 from gdde_infer.runs.run import SavedRun, read_run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from gdde_infer.report.view import View
 
 
 class Run(SavedRun):
@@ -30,15 +30,29 @@ class Run(SavedRun):
         kind = _kind(self)
         return kind.tables(self.analysis, self.groups) if hasattr(kind, "tables") else {}
 
+    def __repr__(self) -> str:
+        return brief_text(_any_view(self))
+
+    def _repr_html_(self) -> str:
+        return brief_html(_any_view(self))
+
 
 def _kind(run: Run) -> Kind:
     # The first release had two kinds, and did not name them.
     return kind_named(run.record.get("kind", "outbreak" if run.record["analysis"] else "program"))
 
 
-def view_of(run: Run | Place) -> "View":
+def view_of(run: Run | Place) -> View:
     run = opened(run)
     return _kind(run).RunView(run, run.analysis)
+
+
+def _any_view(run: Run) -> View:
+    """A run can be printed even if this release lacks its kind, or its kind has no report."""
+    try:
+        return view_of(run) if hasattr(_kind(run), "RunView") else View(run, None)
+    except InputError:
+        return View(run, None)
 
 
 def load_run(folder: Place) -> Run:

@@ -1,19 +1,24 @@
-"""What the report asks of a kind of model."""
+"""What the report asks of a kind of model.
+
+A view also words the end of every fit, so it imports matplotlib only once it draws.
+"""
 
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from gdde_infer.report.draws import element_of
-from gdde_infer.report.page import FRAME
-from gdde_infer.report.style import COLUMN, new_figure, plain
+from gdde_infer.report.page import FRAME, number
 from gdde_infer.runs.run import SavedRun
 from gdde_infer.settings.priors import Prior
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_LEADING = 6
 MOST_PAIRED = 5
 MOST_PANELS = 16
 
@@ -26,6 +31,8 @@ class Names(NamedTuple):
     headlines: Mapping[str, float | None] = {}  # and a level to mark
 
     def label(self, name: str) -> str:
+        from gdde_infer.report.style import plain
+
         symbol, _, unit = self.quantities.get(name, ("", "", ""))
         return plain(symbol or name) + (f" ({unit})" if unit else "")
 
@@ -41,6 +48,11 @@ class Statement(NamedTuple):
     topic: str
     text: str
     hedge: str = ""
+
+    @property
+    def has_interval(self) -> bool:
+        """One that has none tells only of fixed values."""
+        return bool(re.search(r"\(.+ to .+\)", self.text))
 
 
 class View:
@@ -71,6 +83,14 @@ class View:
         return [row for row in self.varying if not priors or isinstance(priors.get(row), Prior)]
 
     @property
+    def distinct(self) -> list[str]:
+        """The rows that are neither fixed nor a copy of an earlier one."""
+        summary = self.run.summary
+        numbers = summary[["mean", "sd", "q025", "median", "q975"]].map("{:.10g}".format)
+        copied = numbers.duplicated() & summary["sd"].notna()
+        return [str(row) for row in summary.index[(summary["sd"] != 0) & ~copied]]
+
+    @property
     def paired(self) -> list[str]:
         """The few that the joint posterior has room for."""
         return self.free[:MOST_PAIRED]
@@ -97,6 +117,22 @@ class View:
         """The estimates in words. Without any, the first few free rows are listed."""
         return []
 
+    def leading(self) -> list[Statement]:
+        """The few estimates with which the terminal's summary begins."""
+        if statements := self.statements():
+            return [one for one in statements if one.has_interval][:MOST_LEADING]
+        distinct = set(self.distinct)
+        scalars_first = sorted(self.free, key=lambda row: "[" in row)
+        return self.listed([row for row in scalars_first if row in distinct][:MOST_LEADING])
+
+    def listed(self, rows: list[str]) -> list[Statement]:
+        """Rows of the summary, for want of better words."""
+        levels = self.run.summary.loc[rows, ["median", "q025", "q975"]].map(number)
+        return [
+            Statement(row, f"{median} ({low} to {high})")
+            for row, median, low, high in levels.itertuples()
+        ]
+
     def assumptions(self) -> list[str]:
         return []
 
@@ -105,8 +141,9 @@ class View:
         observed: Mapping[Any, Any] = self.run.groups.get("observed_data", {})
         return {str(name): values.to_numpy() for name, values in observed.items()}
 
-    def figures(self) -> dict[str, Figure]:
+    def figures(self) -> "dict[str, Figure]":
         from gdde_infer.report.posterior_plots import draw_pairs
+        from gdde_infer.report.style import COLUMN, new_figure
 
         if not self.paired:
             return {}

@@ -20,7 +20,7 @@ from gdde_infer.runs.files import (
 )
 from gdde_infer.runs.folders import Place, recover
 from gdde_infer.runs.groups import as_netcdf, read_groups, to_arviz
-from gdde_infer.sampling.findings import Finding, Verdict, as_html, as_text
+from gdde_infer.sampling.findings import Finding, Verdict
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,19 +69,6 @@ class SavedRun:
             (folder / "model.stan").write_text(self.program, encoding="utf-8")
             text = json.dumps(self.record | {"forecast": forecast}, indent=1, allow_nan=False)
             (folder / MARKER).write_text(text + "\n", encoding="utf-8")
-
-    def __repr__(self) -> str:
-        table = self._table().to_string(index_names=False)
-        return as_text(table, self.verdict, self.findings)
-
-    def _repr_html_(self) -> str:
-        return as_html(self._table().to_html(index_names=False), self.verdict, self.findings)
-
-    def _table(self) -> pd.DataFrame:
-        formats = {"ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}
-        return self.summary.apply(
-            lambda column: column.map(formats.get(column.name, "{:.4g}").format)
-        ).replace("nan", "")
 
 
 Saved = TypeVar("Saved", bound=SavedRun)

@@ -28,6 +28,10 @@ class Periods:
         period = {1.0: "day", 7.0: "week"}.get(length, f"{length:.3g} days")
         self.label = "Current cases (people)" if self.prevalence else f"Cases per {period}"
 
+    @property
+    def gaps(self) -> bool:
+        return bool(unobserved(self.counts))
+
     def curve(self, values: Array, part: slice = slice(None)) -> tuple[Array, Array]:
         """Points for rows of `values` over `part`: level across each period if lengths differ."""
         start, end = self.counts.start[part], self.counts.end[part]

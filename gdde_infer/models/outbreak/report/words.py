@@ -18,6 +18,7 @@ from gdde_infer.runs.run import SavedRun
 from gdde_infer.sampling.findings import Finding
 from gdde_infer.tables.clock import Clock
 
+MOST_POINTS = 8
 _HEDGES = {
     "periods_swap": "The two periods can swap, and only their sum is known: see the generation "
     "interval.",
@@ -52,6 +53,17 @@ def estimates_in_words(view: View) -> list[Statement]:
         for part in (*parts, _others(run, analysis, view.free))
         for topic, text, rests_on in part
     ]
+
+
+def main_points(view: View) -> list[Statement]:
+    """R(t) and what follows from it, or else what describes the disease."""
+    aside = {"Reporting delay", "Serial interval", "Reporting", "Immunity", "Seeding", "Peak"}
+    if leads_with_now(view.analysis):
+        aside |= {"Early growth", "Final size", "Before onset"}
+        aside |= {topic for topic, _ in _PERIODS.values()}
+    else:
+        aside |= {"Doubling time", "Last firm estimate", "Final size"}
+    return [s for s in view.statements() if s.has_interval and s.topic not in aside][:MOST_POINTS]
 
 
 def leads_with_now(analysis: Analysis) -> bool:
