@@ -57,7 +57,7 @@ def _until(
     changes = {"forecast.days": days, "late_reports": None, "transmission.steps": [*steps]}
     zero = on_axis(clock.zero, clock.dated, "")
     # A row's time may mark either end of its period.
-    for time in (end - clock.dated, start):
+    for time in (end - clock.dated, max(start, end - 1)):
         moment = clock.instant(time).item()
         settings = changed(
             whole.settings, changes | {"cases.end": moment.date() if clock.dated else moment}

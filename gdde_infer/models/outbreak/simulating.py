@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.analysis import Analysis
 from gdde_infer.models.outbreak.individuals.observed import day_starts, simulate_people
 from gdde_infer.models.outbreak.individuals.tables import as_written, line_list_table
@@ -111,7 +110,7 @@ def _from_people(plan: Analysis, design: SimulateSettings, periods: Counts) -> S
             f"Discarded {counted(seen.attempts - 1, 'outbreak')} that died out early"
             f"{' or had too few pairs' * bool(design.pairs)}."
         )
-    notes.say(_about_line_list(plan, design, periods, listed.report))
+    notes.say(_about_line_list(plan, design, periods))
     if whole_days:
         onset, report = (day_starts(times, periods) for times in (listed.onset, listed.report))
         listed = replace(listed, onset=onset, report=report)
@@ -124,9 +123,7 @@ def _from_people(plan: Analysis, design: SimulateSettings, periods: Counts) -> S
     )
 
 
-def _about_line_list(
-    plan: Analysis, design: SimulateSettings, periods: Counts, times: Array
-) -> str:
+def _about_line_list(plan: Analysis, design: SimulateSettings, periods: Counts) -> str:
     """A list cannot show the empty periods at either end, so its reader must be told of them."""
     model, clock = plan.model, plan.clock
     if model.event == "prevalence":
@@ -139,13 +136,11 @@ def _about_line_list(
         return "line_list.csv would be tallied in periods from time 0, unlike those of cases.csv."
     first = clock.labels(periods.start[0], periods.end[0])[0]
     last = clock.labels(periods.end[-1] - 1, periods.end[-1])[0]
-    # A numbered start would cut off the first period's cases, and any of them marks it anyway.
-    start = "" if not clock.dated and np.any(times < periods.end[0]) else f", start = {first}"
     column = "report" if model.reporting_delay else "onset"
     noise = ["weekday factors"] * model.weekday + ["extra noise"] * (model.family != "poisson")
     return (
         'To fit line_list.csv instead, set file = "line_list.csv", layout = "line_list", '
-        f'time_column = "{column}"{start} and end = {last} under [cases], and leave '
+        f'time_column = "{column}", start = {first} and end = {last} under [cases], and leave '
         "[serial_intervals] with no file."
         + f" It lacks the {' and '.join(noise)} of cases.csv."
         * bool(noise)

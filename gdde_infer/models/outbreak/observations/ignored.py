@@ -20,6 +20,8 @@ _IMPORTED = re.compile(
     r"imported|importiert|importe|importado|imports?$|travel.?(related|associated)", re.I
 )
 _PARTIAL = re.compile("suppress|censor|provisional|preliminary|incomplete")
+_REPORT = re.compile("report|notif|melde")
+_NO_TIME = re.compile("delay|lag|since|onsetto|toonset|week|month|year|^age|cases|(id|no|nr|by)$")
 _WINDOW = re.compile(
     "(lower|upper|lwr|upr|min|max|earliest|latest|left|right)$|^(lower|upper|min|max|earliest|latest)"
 )
@@ -48,7 +50,7 @@ def _warn(table: Table, column: int, reason: str, notes: Notes) -> None:
 
 
 def point_out_in_cases(
-    table: Table, used: list[int], settings: CasesSettings, notes: Notes
+    table: Table, used: list[int], time_key: str, settings: CasesSettings, notes: Notes
 ) -> None:
     listed = settings.layout == "line_list"
     weighted = bool(set(used) & {*table.named(vocabulary.NUMBER_OF_CASES)} or settings.count_column)
@@ -64,6 +66,8 @@ def point_out_in_cases(
             reason = "it may mark counts that are not whole. Empty those cells, or set cases.end"
         elif _STATUS.search(key) and (doubt := next(filter(_NO_CASE.search, words), None)):
             reason = f"rows with {quoted(doubt)} may not be cases. See cases.exclude"
+        elif listed and not settings.time_column and _other_event(table, i, time_key):
+            reason = "it could be the time by which to count the cases. Set cases.time_column"
         elif listed and not weighted and _counts(table, i, entries):
             reason = "it may count the cases in each row. If so, name it as cases.count_column"
         elif (
@@ -75,9 +79,18 @@ def point_out_in_cases(
         _warn(table, i, reason, notes)
 
 
+def _other_event(table: Table, column: int, time_key: str) -> bool:
+    """Whether it times the reports where onsets are counted, or the onsets where they are not."""
+    key = table.keys[column]
+    event = _REPORT if vocabulary.ONSET.search(time_key) else vocabulary.ONSET
+    timed = table.kind(column) in ("date", "number") and len(table.distinct(column)) > 2
+    return timed and bool(event.search(key)) and not _NO_TIME.search(key)
+
+
 def _counts(table: Table, column: int, entries: set[str]) -> bool:
     key, numbers = table.keys[column], {cells.number(x, ".") for x in entries}
     named = key in vocabulary.COUNT | vocabulary.VAGUE_COUNT | vocabulary.CUMULATIVE
+    named &= key != "onset"  # in a line list, that is a time
     named |= bool(re.search("cases|count(?![ry])|anzahl", key))
     named |= key == "weight" and 1 in numbers  # else it is a body's
     identifies = table.is_serial(column) or len(entries) == len(table) > 20

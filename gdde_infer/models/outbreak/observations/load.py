@@ -50,7 +50,14 @@ TABLES |= dict.fromkeys(SECTIONS, DelaySettings)
 
 def load(document: Document, frames: Mapping[str, Any]) -> Analysis:
     """A DataFrame in `frames` takes the place of its section's file."""
-    return assemble(*read(document, frames))
+    settings, tables, notes = read(document, frames)
+    try:
+        return assemble(settings, tables, notes)
+    except InputError as error:
+        # What drew a warning, such as a slip in a year, is often the error's real cause.
+        doubts = [str(note) for note in notes if note.level == "warning"]
+        error.args = ("\n".join([str(error), *doubts]),)
+        raise
 
 
 def split(
@@ -115,6 +122,12 @@ def read(document: Document, frames: Mapping[str, Any]) -> tuple[Settings, dict[
                 continue
             if frames.get(section) is None and _in_line_list(settings, section):
                 table = replace(tables["cases"], section=section, memo={})
+            elif frames.get(section) is None and not options.file and "cases" in tables:
+                raise InputError(
+                    'serial_intervals.file is not set. Add file = "..." under [serial_intervals] '
+                    f"or, if {tables['cases'].name} has a row for each case and names its "
+                    'infector, set cases.layout = "line_list".'
+                )
             else:
                 table = read_table(frames.get(section), options, section, document.folder, notes)
             tables[section] = select(table, options, notes)

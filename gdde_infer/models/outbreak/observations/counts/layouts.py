@@ -9,6 +9,7 @@ from gdde_infer.limits import at_most
 from gdde_infer.models.outbreak.keys import limits
 from gdde_infer.models.outbreak.keys.sections import CasesSettings
 from gdde_infer.models.outbreak.observations.counts import columns, origins, rows
+from gdde_infer.models.outbreak.observations.counts.line_list import rows_to_tally
 from gdde_infer.models.outbreak.observations.counts.records import Records, in_range
 from gdde_infer.models.outbreak.observations.counts.suppressed import read_count_cells
 from gdde_infer.models.outbreak.observations.ignored import point_out_in_cases
@@ -128,9 +129,13 @@ def _long(table: Table, settings: CasesSettings, notes: Notes, imported: bool) -
     else:
         table = rows.with_times(table, times, counts, settings, notes)
         axis = read_axis(table, times, settings, notes)
-    keep = _to_read(axis, settings)
+    name = table.keys[times.time] if times else ""
+    ending = axis.dated and bool(re.search("ending|ended|^weekend|^end(date)?$|periodend", name))
+    keep = rows_to_tally(axis, settings, ending) if listed else _to_read(axis, settings)
+    if listed and (outside := len(table) - len(keep)):
+        notes.say(f"{table.name}: cases.start and cases.end leave out {counted(outside, 'row')}.")
     table = table.take(keep)
-    point_out_in_cases(table, taken + counts, settings, notes)
+    point_out_in_cases(table, taken + counts, name, settings, notes)
     value, slack = _counts(table, counts, settings, notes)
     if origin is not None and origins.marks_rows(table, origin, settings):
         other = origins.is_imported(table, origin) != imported
@@ -141,8 +146,6 @@ def _long(table: Table, settings: CasesSettings, notes: Notes, imported: bool) -
         value, slack = arrived if imported else (value, slack)
     if flag is not None:
         value = rows.unless_flagged(table, flag, value, settings, notes)
-    name = table.keys[times.time] if times else ""
-    ending = axis.dated and bool(re.search("ending|ended|^weekend|^end(date)?$|periodend", name))
     return Records(table, axis.take(keep), value, slack, np.arange(len(table)), ending)
 
 
