@@ -51,6 +51,10 @@ def test_the_baseline_is_flat_has_the_spread_of_its_errors_and_sees_no_future():
         (pd.DataFrame({"date": DATES[::7], "cases": COUNTS[:8]}), {}),
         (pd.DataFrame({"week ending": DATES[::7], "cases": COUNTS[:8]}), {}),
         (pd.DataFrame({"onset": DATES.repeat(COUNTS % 4)}), {"cases.layout": "line_list"}),
+        (
+            pd.DataFrame({"onset": np.arange(56).repeat(COUNTS % 4)}),
+            {"cases.layout": "line_list", "cases.date_marks": "start", "cases.period": 7},
+        ),
     ],
 )
 def test_a_refit_has_the_counts_up_to_its_date_and_no_more(table, changes):
@@ -73,7 +77,8 @@ def test_a_refit_knows_of_no_later_step_or_pair_and_has_no_late_reports():
     analysis = whole.until(29)[0]
     assert len(analysis.model.steps) == 1 and not analysis.model.late and len(analysis.pairs) == 25
     assert_close(analysis.pairs.until + analysis.pairs.offset, analysis.counts.end[-1])
-    assert np.isnan(whole.value[-4:]).all() and not np.isnan(whole.value[:-7]).any()
+    # Of the seventh day from the end 0.12% is still to come, and of the eighth 0.02%.
+    assert np.isnan(whole.value).tolist() == [False] * 49 + [True] * 7
 
 
 @pytest.mark.parametrize(

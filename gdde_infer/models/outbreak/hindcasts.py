@@ -20,7 +20,6 @@ from gdde_infer.tables.clock import on_axis
 from gdde_infer.tables.table import Table
 
 DAYS = 14  # ahead, where the file asks for no forecast
-COMPLETE = 0.99
 
 
 def histories(
@@ -38,7 +37,7 @@ def histories(
 def _history(whole: Analysis, tables: dict[str, Table]) -> History:
     if (counts := whole.counts) is None:
         raise InputError("A backtest forecasts counts, but there are none. Add [cases].")
-    value = np.where(whole.model.completeness(counts) >= COMPLETE, counts.value, np.nan)
+    value = np.where(whole.model.is_complete(counts), counts.value, np.nan)
     prevalence = whole.model.event == "prevalence"
     exposure = np.ones(len(counts)) if prevalence else counts.end - counts.start
     days = whole.settings.forecast.days or DAYS

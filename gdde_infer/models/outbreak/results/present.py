@@ -12,12 +12,10 @@ from gdde_infer.models.outbreak.twin.model import Parameters, with_periods
 from gdde_infer.notes import counted
 from gdde_infer.sampling.findings import Finding
 
-COMPLETE = 0.999
-
 
 def incomplete(analysis: Analysis) -> np.ndarray:
     assert analysis.counts is not None
-    return analysis.model.completeness(analysis.counts) < COMPLETE
+    return ~analysis.model.is_complete(analysis.counts)
 
 
 def nowcast(

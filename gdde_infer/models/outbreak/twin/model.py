@@ -191,6 +191,10 @@ class Model:
         so_far = np.interp(edges, np.arange(len(daily) + 1), np.append(0, np.cumsum(daily)))
         return np.maximum(np.diff(so_far + daily[-1] * np.maximum(edges - len(daily), 0)), 0)
 
+    def is_complete(self, periods: "Counts") -> np.ndarray:
+        """Which counts are final, for the fit, the nowcast and a backtest alike."""
+        return self.completeness(periods) >= 0.999
+
     def completeness(self, periods: "Counts") -> Array:
         """The share of each period's cases that had been reported. A forecast is of them all."""
         if not self.late:

@@ -32,7 +32,7 @@ def counts_the_infectious(model: Model) -> bool:
 
 def taken_in(model: Model, counts: Counts) -> np.ndarray:
     """The counts that stand for cases in the epidemic. Longer ones leave their timing open."""
-    whole = counts.observed & (model.completeness(counts) > 0.999)
+    whole = counts.observed & model.is_complete(counts)
     return whole & (counts.end - counts.start < 1 + 1e-9) & counts_the_infectious(model)
 
 
