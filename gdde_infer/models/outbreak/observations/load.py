@@ -172,11 +172,11 @@ def _begun(settings: Settings, bare: Model, table: Table, notes: Notes) -> tuple
         bare = replace(bare, knot_spacing=1.0)
         if settings.model.population or cases.population_column or settings.model.stochastic:
             notes.say("A smooth R(t) needs no population, and allows for chance by itself.")
-        daily = counts.value[counts.observed & (counts.end - counts.start <= 1)]
-        if cases.family == "poisson" and not cases.weekday and (extra := beyond_poisson(daily)) > 4:
-            notes.say(
-                f"From day to day the counts vary {extra:.0f} times as much as Poisson counts. A "
-                "smooth R(t) would chase that noise, slowly. Set cases.family = "
+        if cases.family == "poisson" and (extra := beyond_poisson(counts, cases.weekday)):
+            notes.warn(
+                f"{table.name}: from one to the next, the counts vary {extra:,.0f} times as much "
+                "as Poisson counts. A smooth R(t) will chase that noise, with intervals that are "
+                "too narrow, and can take many minutes to do so. Set cases.family = "
                 '"negative_binomial".'
             )
     else:

@@ -1,5 +1,7 @@
 """Published delays, imported cases, late reports and the start, as they are read."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -136,3 +138,21 @@ def test_noise_that_a_smooth_poisson_fit_would_chase_is_told_of_first(said):
     assert "chase that noise" in said(load_analysis(SURVEILLANCE, set=poisson))
     counts = np.random.default_rng(3).poisson(5000 * np.exp(np.sin(np.arange(90) / 15)))
     assert "chase" not in said(load_analysis(SURVEILLANCE, set=poisson, cases=daily(counts)))
+
+
+@pytest.mark.parametrize("period, weekday", [(1, False), (1, True), (7, False)])
+def test_that_noise_is_measured_in_any_periods_and_is_a_warning(said, period, weekday):
+    rng, steps = np.random.default_rng(4), np.arange(300)
+    pattern = np.resize([1.6, 1.3, 1.2, 1.2, 1.1, 0.4, 0.2] if weekday else 1, 300)
+    mean = 1000 * np.exp(np.sin(steps / 15)) * pattern
+    dates = pd.date_range("2019-01-07", periods=300, freq=f"{period}D")
+
+    def warned(counts):
+        cases = pd.DataFrame({"date": dates, "cases": counts})
+        changes = {"cases.family": "poisson", "cases.weekday": weekday}
+        return said(load_analysis(SURVEILLANCE, set=changes, cases=cases), "warning")
+
+    assert not warned(rng.poisson(mean))
+    # Clusters of 16 cases give 16 times the variance.
+    ratio = re.search(r"vary (\d+) times", warned(16 * rng.poisson(mean / 16)))[1]
+    assert 10 < int(ratio) < 25

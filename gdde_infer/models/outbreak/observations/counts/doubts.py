@@ -5,6 +5,7 @@ import numpy as np
 from gdde_infer.arrays import Array
 from gdde_infer.models.outbreak.keys.sections import CasesSettings
 from gdde_infer.models.outbreak.observations.counts.records import Records
+from gdde_infer.models.outbreak.twin.model import Counts
 from gdde_infer.notes import counted
 from gdde_infer.tables.clock import axis_text
 
@@ -48,8 +49,29 @@ def look_cumulative(seen: Array) -> bool:
     return len(falls) <= (len(rising) + 5) // 10 and falls.sum() <= 0.05 * gain
 
 
-def beyond_poisson(seen: Array) -> float:
-    """The variance between neighbouring counts, over a Poisson's. A trend hardly adds to it."""
-    # Twice the root of a Poisson count has an SD of 1; and half of a normal is within 0.675 SDs.
-    bends = np.abs(np.diff(2 * np.sqrt(seen + 0.375), 2))
-    return float((np.median(bends) / 0.675) ** 2 / 6) if len(bends) >= 10 else 1.0
+def beyond_poisson(counts: Counts, weekday: bool) -> float | None:
+    """The variance between neighbouring counts over a Poisson's, where it is clearly more.
+
+    A smooth curve can pass through such noise, and leave no residuals for a later check to see.
+    """
+    lengths = counts.end - counts.start
+    usable = counts.observed & np.isclose(lengths, np.quantile(lengths, 0.5, method="lower"))
+    seen = counts.value[usable]
+    if len(seen) < (21 if weekday else 10):
+        return None
+    # Twice the root of a Poisson count has an SD of 1.
+    roots = 2 * np.sqrt(seen + 0.375)
+    if weekday:
+        roots -= 2 * np.sqrt(_by_weekday(seen, counts.start[usable].astype(int) % 7) + 0.375)
+    # Fourth differences have 70 times the variance, and next to nothing of a trend. Their median
+    # ignores a sudden change; half of a normal is within 0.675 SDs.
+    ratio = float((np.median(np.abs(np.diff(roots, 4))) / 0.675) ** 2 / 70)
+    return ratio if ratio > max(4, 100 / len(seen)) else None
+
+
+def _by_weekday(seen: Array, day: np.ndarray) -> Array:
+    """A moving average over a week, times each weekday's factor."""
+    level = np.pad(np.convolve(seen, np.ones(7) / 7, "valid"), 3, mode="edge")
+    inner = slice(3, -3)
+    found, due = (np.bincount(day[inner], x[inner], 7) + 0.5 for x in (seen, level))
+    return level * (found / due)[day]
