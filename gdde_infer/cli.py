@@ -154,9 +154,12 @@ def compare(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a page there too.")] = None,
     force: Force = False,
     strict: Strict = False,
+    leave_out: Annotated[
+        str, typer.Option(metavar="UNIT", help="observation or, if the data have groups, group.")
+    ] = "observation",
 ) -> None:
     """Rank runs on the same data by leave-one-out cross-validation."""
-    result = gdde.compare(folders, out=out, force=force)
+    result = gdde.compare(folders, out=out, force=force, leave_out=leave_out)
     _conclude(result, strict, f"See {out / 'comparison.html'}." if out else "")
 
 

@@ -138,6 +138,7 @@ class StanModel(ABC):
     notes: Notes = field(default_factory=Notes)  # what the user should know of how it is run
 
     thin: int = 1  # iterations for each draw that `sample` gives
+    well_scaled: bool = False  # whether `climb` can do with a short memory and few steps
 
     @abstractmethod
     def __post_init__(self) -> None:
@@ -159,9 +160,9 @@ class StanModel(ABC):
     def sample(self, sampling: Sampling, label: str | None = None) -> Draws:
         """With a `label`, each chain's progress is shown on standard error."""
 
+    @abstractmethod
     def evaluate(self, points: Sequence[Values]) -> dict[str, Array]:
         """Every variable, with a row for each point; else an error with Stan's reason and line."""
-        return {name: x[:, 0] for name, x in self.sample(Sampling.still(points)).variables.items()}
 
     @abstractmethod
     def visit(self, points: Sequence[Values]) -> list[Point]:

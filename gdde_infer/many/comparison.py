@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,16 +15,28 @@ from gdde_infer.arrays import Array
 from gdde_infer.errors import InputError
 from gdde_infer.many.outcome import HIGH_K, Comparison
 from gdde_infer.many.pages import page_folder, write_comparison
+from gdde_infer.models.kinds import kind_named
 from gdde_infer.models.runs import Run, opened, view_of
-from gdde_infer.notes import counted, listed
+from gdde_infer.notes import counted, listed, quoted
 from gdde_infer.report.draws import thinned
 from gdde_infer.runs.folders import Place
-from gdde_infer.runs.groups import LARGE, pointwise
+from gdde_infer.runs.groups import LARGE, dataset, pointwise
 from gdde_infer.sampling.diagnostics import leave_one_out, relative_efficiency
 from gdde_infer.sampling.findings import Finding, worst_first
 
 COLUMNS = ["data", "run", "elpd", "se", "difference", "difference_se", "p_loo", "high_k", "verdict"]
 TOGETHER = "all"
+FEWEST_EFFECTIVE = 0.1  # of the points of an importance sample
+LEFT_OUT = {
+    "observation": "Each score leaves out one observation, and keeps the rest of its group. That "
+    "tests how well a group's own data predict it. For a new group, use --leave-out group.",
+    "group": "Each score leaves out a whole group, with its own parameters integrated out. That "
+    "tests how well a new group is predicted.",
+}
+_HIGH_K = {
+    "observation": "A group's own parameters may rest on one observation. Use --leave-out group.",
+    "group": "With few groups, each has too much weight for this method. Refit without each.",
+}
 FOLDER = page_folder(
     ".gdde-comparison", "comparison.html", ["comparison.csv"], ["posteriors", "scores"]
 )
@@ -34,12 +47,18 @@ def compare(
     *,
     out: Place | None = None,
     force: bool = False,
+    leave_out: str = "observation",
 ) -> Comparison:
-    """Rank runs on the same data by PSIS-LOO. A mapping gives them their names."""
+    """Rank runs on the same data by PSIS-LOO. A mapping gives them their names.
+
+    `leave_out="group"` scores the prediction of a whole new group, where the data have groups.
+    """
+    if leave_out not in ("observation", "group"):
+        raise InputError(f'Leave out an "observation" or a "group", not {quoted(leave_out)}.')
     named = runs if isinstance(runs, Mapping) else dict(zip(_names(runs), runs, strict=True))
     if out is not None:
         FOLDER.check(out, force)
-    result = _ranked({n: opened(r) for n, r in named.items()})
+    result = _ranked({n: opened(r) for n, r in named.items()}, leave_out)
     if out is not None:
         with FOLDER.whole(out, force=True) as folder:
             write_comparison(result, folder)
@@ -55,14 +74,15 @@ def _names(runs: Sequence[Run | Place]) -> list[str]:
     return short if len({*short}) == len(short) else paths
 
 
-def _ranked(runs: Mapping[str, Run]) -> Comparison:
+def _ranked(runs: Mapping[str, Run], leave_out: str) -> Comparison:
     if len(runs) < 2:
         raise InputError("A comparison needs two different runs or more.")
     _check_same_data(runs)
-    scores = {
-        name: {str(kind): _score(x) for kind, x in run.groups["log_likelihood"].items()}
-        for name, run in runs.items()
-    }
+    if leave_out == "group":
+        log_liks, doubts = _by_group(runs)
+    else:
+        log_liks, doubts = {name: run.groups["log_likelihood"] for name, run in runs.items()}, []
+    scores = {name: {str(k): _score(x) for k, x in one.items()} for name, one in log_liks.items()}
     kinds = list(next(iter(scores.values())))
     parts = {TOGETHER: kinds} if len(kinds) > 1 else {}
     rows = []
@@ -70,7 +90,38 @@ def _ranked(runs: Mapping[str, Run]) -> Comparison:
         picked = {name: np.hstack([score[k] for k in chosen]) for name, score in scores.items()}
         rows += [(label, *row, runs[row[0]].verdict) for row in _ranking(picked)]
     table = pd.DataFrame(rows, columns=COLUMNS)
-    return Comparison(table, worst_first(_findings(table)), dict(runs))
+    grouped = any(map(_groups, runs.values()))
+    findings = [*_findings(table, leave_out, grouped), *doubts]
+    return Comparison(table, worst_first(findings), dict(runs), leave_out)
+
+
+def _groups(run: Run) -> list[Any]:
+    """The labels, and those of the observations; or nothing, if the data have no groups."""
+    constants: Any = run.groups.get("constant_data", {})
+    if "group" not in constants:
+        return []
+    labels = constants["group"].to_numpy()
+    own = {n: labels[x].tolist() for n, x in constants.items() if n.startswith("group_of_")}
+    return [labels.tolist(), own]
+
+
+def _by_group(runs: Mapping[str, Run]) -> tuple[dict[str, xr.Dataset], list[Finding]]:
+    first, found, doubts = _groups(next(iter(runs.values()))), {}, []
+    if others := [name for name, run in runs.items() if not first or _groups(run) != first]:
+        raise InputError(
+            f"To leave out a group, every run needs the same data.group, which {others[0]} lacks."
+        )
+    for name, run in runs.items():
+        kind = kind_named(run.record["kind"])
+        log_lik, shares = kind.log_lik_of_groups(run.analysis, run.groups, run.record)
+        found[name] = dataset({"groups": log_lik}, 1)
+        if poor := int(np.sum(~(shares > FEWEST_EFFECTIVE))):
+            problem = (
+                f"For {counted(poor, 'group')} of {name}, the integral over its own parameters is "
+                "rough, so that score may be too harsh."
+            )
+            doubts.append(Finding("warning", "integral", problem, "Let fewer parameters vary."))
+    return found, doubts
 
 
 def _score(log_lik: xr.DataArray) -> Array:
@@ -140,13 +191,15 @@ def _check_same_data(runs: Mapping[str, Run]) -> None:
             )
 
 
-def _findings(table: pd.DataFrame) -> Iterator[Finding]:
+def _findings(table: pd.DataFrame, leave_out: str, grouped: bool) -> Iterator[Finding]:
     overall = table[table["data"] == table["data"].iloc[0]]
     best, second = overall.iloc[0], overall.iloc[1]
     gap, error = -second["difference"], second["difference_se"]
     clear = gap > 4 and gap > 2 * error
     text = f"{best['run']} predicts best, by {gap:.1f} (SE {error:.1f}) over {second['run']}."
     yield Finding("note", "ranking", text if clear else f"{text} That is too close to call.")
+    if grouped:
+        yield Finding("note", "left_out", LEFT_OUT[leave_out])
     if failed := list(overall["run"][overall["verdict"] == "failed"]):
         yield Finding(
             "failed" if best["verdict"] == "failed" else "warning",
@@ -156,12 +209,12 @@ def _findings(table: pd.DataFrame) -> Iterator[Finding]:
             "Mend that fit as its own verdict says, and compare again.",
         )
     if len(shaky := overall[overall["high_k"] > 0]):
-        counts = [
-            f"{counted(row.high_k, 'observation')} of {row.run}" for row in shaky.itertuples()
-        ]
+        counts = [f"{counted(row.high_k, leave_out)} of {row.run}" for row in shaky.itertuples()]
         yield Finding(
             "warning",
             "pareto_k",
             f"Pareto k is over {HIGH_K} for {listed(counts)}, so those scores may be too kind.",
-            "Look for outliers in those fits, or use negative binomial counts.",
+            _HIGH_K[leave_out]
+            if grouped
+            else "Look for outliers in those fits, or use negative binomial counts.",
         )

@@ -67,3 +67,4 @@ class Comparison(Outcome):
     """`table` ranks the runs on each kind of data, and on all; differences are from the best."""
 
     runs: dict[str, Run]
+    left_out: str = "observation"  # or "group"

@@ -56,6 +56,8 @@ class Kind(Protocol):
     split: Callable[[Document, Mapping[str, Any], str], Mapping[str, Any]]  # batch: or errors
     # backtest: each group's `History` or error; with no column, of the one group "all"
     histories: Callable[[Document, Mapping[str, Any], str | None], Mapping[str, Any]]
+    # compare: from a run's analysis, groups and record, each subject's or region's likelihood
+    log_lik_of_groups: Callable[[Any, Mapping[str, Any], Mapping[str, Any]], Any]
     # calibrate: the data to imitate, the nth imitation, and a run's log likelihood at its truth
     calibration_design: Callable[[Document], AnyAnalysis]
     replicate_analysis: Callable[[Any, int], AnyAnalysis]

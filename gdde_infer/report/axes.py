@@ -143,7 +143,7 @@ def time_axis(axes: Axes, clock: Clock, first: float, last: float, ticks: int = 
     return f"Date ({' to '.join(years)})" if stride else "Date"
 
 
-def finish(axes: Axes, xlabel: str, ylabel: str, title: str = "") -> None:
+def finish(axes: Axes, xlabel: str, ylabel: str, title: str = "", keyed: bool = True) -> None:
     """Label a `panel`, and set its legend between the title and the axes."""
     style_axes(axes, xlabel, ylabel)
     if axes.get_yscale() == "linear" and len(axes.get_yticks()) > 5:
@@ -151,7 +151,7 @@ def finish(axes: Axes, xlabel: str, ylabel: str, title: str = "") -> None:
     axes.yaxis.set_major_formatter(_PlainTicks())
     if title:
         axes.annotate(title, (0, 1), (0, 30), "axes fraction", "offset points", **HEADING)
-    if axes.get_legend_handles_labels()[0]:
+    if keyed and axes.get_legend_handles_labels()[0]:
         gaps = {"borderpad": 0, "borderaxespad": 0.4, "labelspacing": 0.25, "columnspacing": 1.2}
         keys = {"fontsize": 7.5, "handlelength": 1.3, "handletextpad": 0.5}
         legend(axes, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, **gaps, **keys)

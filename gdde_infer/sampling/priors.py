@@ -13,6 +13,7 @@ from gdde_infer.sampling.findings import Finding
 from gdde_infer.settings.priors import Prior
 
 RARE = 0.004  # a result that the model gives less often than this is a conflict
+WEAK = 0.6  # of the `width_left`, from which a prior matters
 DRIVES = 0.5  # a correlation by which a parameter's prior decides much of another estimate
 
 
@@ -59,6 +60,11 @@ def against_priors(
     return PriorCheck(parameters, predictions, rows, findings)
 
 
+def width_left(prior: Prior, draws: Array) -> float:
+    """The posterior's SD over the prior's, on the scale of the prior's quantiles."""
+    return float(np.std(prior.cdf(draws)) * np.sqrt(12))
+
+
 def prior_findings(
     priors: Mapping[str, Prior | float],
     draws: Mapping[str, Array],
@@ -84,8 +90,7 @@ def prior_findings(
     unlearned: dict[str, bool] = {}  # and whether that is harmless
     weak: list[str] = []
     for name, prior in free.items():
-        levels = prior.cdf(draws[name])
-        spread, centre = np.std(levels) * np.sqrt(12), np.median(levels)
+        spread, centre = width_left(prior, draws[name]), np.median(prior.cdf(draws[name]))
         if name in pressed:
             yield pressed[name]
         elif min(centre, 1 - centre) < 0.002:
@@ -99,7 +104,7 @@ def prior_findings(
         elif spread > 0.85 and name not in background:
             ties = [abs(correlation(draws[name], draws[x])) for x in headlines if x in draws]
             unlearned[name] = name in details and max(ties, default=0) < DRIVES
-        elif spread > (0.85 if name in background else 0.6):
+        elif spread > (0.85 if name in background else WEAK):
             weak.append(name)
     if unlearned:
         harmless = all(unlearned.values())

@@ -212,6 +212,7 @@ class EmbeddedModel(StanModel):
 
         q = start.position
         options = {"maxcor": max(20, 2 * len(q)), "ftol": 1e-11, "gtol": 3e-3, "maxiter": 1500}
+        options |= {"maxcor": 20, "maxiter": 200} if self.well_scaled else {}
         q = optimize.minimize(loss, q, jac=True, method="L-BFGS-B", options=options).x
         return self._point(q, start)
 

@@ -97,7 +97,7 @@ class Analysis:
     def scope(self, draws: Draws) -> dict[str, Array]:
         """Everything that does not change with time, for each draw; in a median group."""
         traits = {name: np.median(x) for name, x in self.design.traits.items()}
-        given = {name: np.float64(x) for name, x in (self.fixed | traits).items()}
+        given: dict[str, Any] = {name: np.float64(x) for name, x in (self.fixed | traits).items()}
         given |= {name: x for name, x in draws.items() if x.ndim == 1}
         found = extended(given, self.system.constants)
         return {name: np.full(count_of(draws), x, dtype=float) for name, x in found.items()}

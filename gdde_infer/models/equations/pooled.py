@@ -14,6 +14,7 @@ from gdde_infer.models.equations.program.pooling import Pooling, first_coordinat
 from gdde_infer.models.equations.program.ridge import Ridge
 from gdde_infer.models.equations.program.search import Peak, Search, merged, search
 from gdde_infer.models.equations.twin.likelihood import solver
+from gdde_infer.models.equations.twin.resolution import choose_resolution, cost
 from gdde_infer.models.problem import Outputs
 from gdde_infer.sampling.modes import WIDEST, Mode, find_modes
 
@@ -27,7 +28,7 @@ def as_problem(analysis: Analysis) -> Equations:
 
 
 class Pooled(Equations):
-    """Only the highest peak is sampled, since the coordinates suit one. The verdict names a rival."""
+    """Only the highest peak is sampled, since the coordinates suit one. A rival draws a warning."""
 
     latent = ("raw",)
     ridge: Pooling
@@ -42,33 +43,59 @@ class Pooled(Equations):
         few, _ = self.analysis.only(chosen, {})
         like = partial(self._like, model, grid=self.resolution, ridge=first_coordinates(few))
         found = search(few, self.resolution, like, rng)
-        top, settled = found.peaks[0].point.height, []
-        for point, reached in found.peaks[:WEIGHED]:
-            if point.height > top - WITHIN:
-                values = found.ridge.values(np.array([point.values["raw"]]))
-                logs = np.log([values[each_of(name)] for name in self.analysis.varying])
-                everyone = self._first.raw({name: values[name] for name in self.analysis.free})
-                start = self._first.values(everyone)
-                for name, own in zip(self.analysis.varying, logs, strict=True):
-                    start[each_of(name)][:, chosen] = np.exp(own)
+        top, settled, lower = found.peaks[0].point.height, [], []
+        for k, (point, reached) in enumerate(found.peaks):
+            values = found.ridge.values(np.array([point.values["raw"]]))
+            start = self._first.values(self._first.raw({n: values[n] for n in few.free}))
+            for name in map(each_of, few.varying):
+                start[name][:, chosen] = values[name]
+            if k < WEIGHED and point.height > top - WITHIN:
                 settled.append((*self._settled(model, start), reached))
-        self._likened = max(settled, key=lambda one: one[1].height)[0]
+            else:
+                lower.append((self._first.raw(start)[0], top - point.height, reached))
+        self._likened, best, _ = max(settled, key=lambda one: one[1].height)
         peaks = merged([Peak(point, reached) for _, point, reached in settled], 1.0)
-        self._search = Search(peaks or found.peaks[:0], found.starts, self._first)
-        return [(peaks[0].point if peaks else settled[0][1]).values]
+        peaks += [Peak(Point({"raw": x}, best.height - gap), n) for x, gap, n in lower]
+        self._search = Search(
+            sorted(peaks, key=lambda x: -x.point.height), found.starts, self._first
+        )
+        return [best.values]
+
+    def _climbed(
+        self, model: StanModel, pooling: Pooling, values: Draws
+    ) -> tuple[StanModel, Point]:
+        suited = self._like(model, self.analysis, self.resolution, pooling)
+        suited.well_scaled = True
+        return suited, suited.climb([{"raw": pooling.raw(values)[0]}])[0]
 
     def _settled(self, model: StanModel, values: Draws) -> tuple[Pooling, Point]:
-        """Coordinates that suit a peak. In them its height is Laplace's, with the groups summed out."""
-        pooling, last, height = self._first, np.nan, -np.inf
-        for _ in range(5):
-            pooling = pooling.about(values, solver(self.analysis, self.resolution))
-            suited = self._like(model, self.analysis, self.resolution, pooling)
-            [peak] = suited.climb([{"raw": pooling.raw(values)[0]}])
-            values, height = pooling.values(np.array([peak.values["raw"]])), peak.height
-            if not np.isfinite(height) or abs(height - last) < 1:
+        """Coordinates that suit a peak. Its height in them has the groups integrated out."""
+        pooling, last = self._first, np.nan
+        axes = 1e-6 * pooling.axes  # at first the population is all but held, while the groups move
+        for turn in range(5):
+            pooling = replace(pooling, centre=pooling.positions(values)[0], axes=axes)
+            suited, peak = self._climbed(model, pooling, values)
+            values = pooling.values(np.array([peak.values["raw"]]))
+            if not np.isfinite(peak.height) or abs(peak.height - last) < 1 or turn == 4:
                 break
-            last = height
-        return pooling, Point({"raw": self._first.raw(values)[0]}, height)
+            pooling = pooling.about(values, solver(self.analysis, self.resolution))
+            if turn:
+                last, axes = (
+                    peak.height,
+                    axes @ np.linalg.cholesky(_covariance(suited, peak, len(axes))),
+                )
+            else:
+                axes = 0.1 * self._first.axes
+                self._suit_grid(pooling, values)
+        return pooling, Point({"raw": self._first.raw(values)[0]}, peak.height)
+
+    def _suit_grid(self, pooling: Pooling, values: Draws) -> None:
+        """Lest a climb follow the errors of the search's rough grid."""
+        raw, size = np.repeat(pooling.raw(values), 12, axis=0), len(self.analysis.free)
+        raw[:, size:] += np.random.default_rng(0).normal(0, 0.5, raw[:, size:].shape)
+        chosen = choose_resolution(self.analysis, pooling.values(raw))
+        if cost(self.analysis, chosen) > cost(self.analysis, self.resolution):
+            self.resolution = self._suited(chosen)
 
     def adjust(self, plausible: Callable[[], Outputs]) -> bool:
         if self.ridge is self._first and self._likened is not self._first:
@@ -79,24 +106,32 @@ class Pooled(Equations):
     def modes(self, model: StanModel, starts: Sequence[Values]) -> list[Mode]:
         """The curvature is needed only for the population, as the groups' is known."""
         about_to_change = self.ridge is self._first and self._likened is not self._first
+        model.well_scaled, size = True, len(self.analysis.free)
         [peak] = (model.visit if about_to_change else model.climb)(starts[:1])
         if not np.isfinite(peak.height):
             return find_modes(model, starts)  # which says why
         if self.whitened:
             return [Mode(peak, _metric(self.ridge.raw(self._pilot)))]
-        covariance, size = np.eye(self.ridge.size), len(self.analysis.free)
-        moves = 1e-3 * np.vstack([covariance[:size], -covariance[:size]])
-        points = model.visit([{"raw": peak.position + x} for x in moves] * (not about_to_change))
-        if points and all(np.isfinite(point.height) for point in points):
-            up, down = np.split(np.array([point.gradient[:size] for point in points]), 2)
-            sizes, axes = np.linalg.eigh((down - up + (down - up).T) / 4e-3)
-            covariance[:size, :size] = axes / np.maximum(np.abs(sizes), WIDEST**-2) @ axes.T
+        covariance = np.eye(self.ridge.size)
+        if not about_to_change:
+            covariance[:size, :size] = _covariance(model, peak, size)
         return [Mode(peak, covariance)]
 
     def _suited_to(self, draws: Draws) -> Ridge:
         enough = max(100, 4 * (len(self.analysis.free) + len(self.analysis.varying)))
         likened = self.ridge.likened(some(draws, enough), solver(self.analysis, self.resolution))
         return replace(likened.fitted(draws))
+
+
+def _covariance(model: StanModel, peak: Point, size: int) -> Array:
+    """Of the first coordinates, from their curvature."""
+    moves = 1e-2 * np.eye(size, len(peak.position))
+    points = model.visit([{"raw": peak.position + x} for x in (*moves, *-moves)])
+    if not all(np.isfinite(point.height) for point in points):
+        return np.eye(size)
+    up, down = np.split(np.array([point.gradient[:size] for point in points]), 2)
+    sizes, axes = np.linalg.eigh((down - up + (down - up).T) / 4e-2)
+    return axes / np.maximum(np.abs(sizes), WIDEST**-2) @ axes.T
 
 
 def _metric(raw: Array) -> Array:

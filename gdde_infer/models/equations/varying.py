@@ -44,10 +44,8 @@ def with_spreads(analysis: Analysis) -> Analysis:
 
 def check_spreads(analysis: Analysis, known: Collection[str], section: str) -> None:
     if analysis.varying and not analysis.design.labels:
-        remedy = 'Add group = "column" under [data]'
-        raise InputError(
-            f"model.varying needs groups. {remedy}{', or set simulate.groups' * (section != 'priors')}."
-        )
+        other = ", or set simulate.groups" * (section != "priors")
+        raise InputError(f'model.varying needs groups. Add group = "column" under [data]{other}.')
     for name in analysis.varying:
         if spread_of(name) not in known:
             example = '"normal(0, 0.5)"' if section == "priors" else "0.3"

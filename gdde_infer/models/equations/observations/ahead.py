@@ -11,7 +11,7 @@ from gdde_infer.models.equations.observations.design import Series, by_group, en
 
 
 def future(analysis: Analysis, name: str) -> Series:
-    """In each group the series goes on at its usual gap, from its last time to the forecast's end."""
+    """Each group's series goes on at its usual gap, to the forecast's end."""
     design, series, ahead = analysis.design, analysis.design.series[name], analysis.settings.ahead
     parts, total = [design.at(np.empty(0))], 0
     for group, rows in by_group(series.group) if ahead else ():

@@ -62,7 +62,7 @@ def read_covariate(table: Table, column: int, entry: str, form: Format, notes: N
         word = table.distinct(column)[0]
         raise table.error(
             f"{heading} holds words, but the equations use it as a number. Write "
-            f"{table.keys[column]}_{name_key(word)} there, which is 1 for {quoted(word)} and else 0."
+            f"{table.keys[column]}_{name_key(word)} there, which is 1 for {quoted(word)}, else 0."
         )
     if np.isnan(values := read_column(table, column, form, notes)).all():
         raise table.error(f"{heading} is empty, but the equations use it.")

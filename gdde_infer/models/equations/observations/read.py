@@ -155,11 +155,13 @@ def _read(
     taken = {*observed, *doses, *([] if group_column is None else [group_column])}
     coded = table.named((*SCHEDULE, *ENDPOINTS, "evid", "mdv")) if doses else []
     times = clock.read_times(table, section, {*taken, *coded}, notes)
-    named = {name: found for name in covariates if (found := covariate_in(table, name))}
+    named = {name: place for name in covariates if (place := covariate_in(table, name))}
     others = {n: x for n, x in named.items() if x[0] not in (*observed, *doses, *times.columns)}
     given = {column for column, _ in others.values()}
     both = taken & {*times.columns} or observed & {*doses, group_column} or doses & {group_column}
-    if both := both or (given & {*table.named(SCHEDULE)} if table.named(["amt"]) and doses else ()):
+    if table.named(["amt"]) and doses:
+        both |= given & {*table.named(SCHEDULE)}
+    if both:
         raise table.error(f"{table.names(both)} cannot serve two purposes. Rename one of them.")
     records = Records(table, {*taken, *times.columns, *(given - {*table.named(ENDPOINTS)})}, notes)
     # One mark for the whole table: where two are mixed, a dose of 1.000 could be either.
@@ -208,10 +210,7 @@ def _from_zero(
         return rounded((values - origin) * scale if times.dated else values * scale - origin)
 
     time = converted(times.time)
-    if times.start is None:
-        since = previous_times(time, group)
-    else:
-        since = converted(times.start)
+    since = previous_times(time, group) if times.start is None else converted(times.start)
     if len(at := np.flatnonzero(np.minimum(time, time if times.start is None else since) < 0)):
         raise table.error(
             "this is before time 0, where the equations start. Set model.time_zero to the time of "

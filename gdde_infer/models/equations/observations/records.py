@@ -144,9 +144,10 @@ def _mention_others(records: Records, label: int, left: np.ndarray) -> None:
         problem = f"{table.names([label])} is empty, so it is not known what was observed. Give it."
         raise table.error(problem, at.tolist())
     if left.any():
+        others = listed(map(quoted, np.unique(keys[left]).tolist()))
         records.notes.say(
-            f"{table.name}: the equations do not observe {listed(map(quoted, np.unique(keys[left]).tolist()))} "
-            f"in {table.names([label])}, so {left.sum():,} of its rows are not fitted."
+            f"{table.name}: the equations do not observe {others} in {table.names([label])}, "
+            f"so {left.sum():,} of its rows are not fitted."
         )
 
 
@@ -157,7 +158,7 @@ def _check_one_endpoint(records: Records, rows: np.ndarray, covariates: Collecti
     for label in labels if not {*labels} & {*covariates} else ():
         if len(kinds := np.unique(entries(table, label)[rows]).tolist()) > 1:
             raise table.error(
-                f"DV holds several endpoints: {table.names([label])} has {listed(map(quoted, kinds))}. "
-                "Give each a line `name ~ ...` under that name, or under the one that "
-                f'data.endpoints = {{ {kinds[0] if kinds[0].isalnum() else 1} = "name" }} gives it.'
+                f"DV holds several endpoints, as {table.names([label])} has "
+                f"{listed(map(quoted, kinds))}. Give each a line `name ~ ...` under that name, or "
+                'under the one that data.endpoints = { 1 = "name" } gives it.'
             )

@@ -10,10 +10,11 @@ from gdde_infer.engines.interface import CHAIN_BYTES, DRAW_SIZE, SCALAR_LOOPS
 from gdde_infer.models.equations.analysis import Analysis
 from gdde_infer.models.equations.language.evaluate import evaluate
 from gdde_infer.models.equations.language.tree import TIME
+from gdde_infer.models.equations.observations.design import Design
 from gdde_infer.models.equations.program.names import LEVELS
 from gdde_infer.models.equations.program.ridge import Ridge
 from gdde_infer.models.equations.program.source import Source
-from gdde_infer.models.equations.twin.impulses import Impulses, impulses_on
+from gdde_infer.models.equations.twin.impulses import distinct_lags, impulses_on
 from gdde_infer.models.equations.twin.kernels import chain_places
 from gdde_infer.models.equations.twin.mesh import (
     Mesh,
@@ -53,12 +54,16 @@ def stan_data(
     for factor, (level, mesh) in enumerate(zip(LEVELS, meshes, strict=True), 1):
         lags = {name: factor * resolution.lags(name) for name in source.delays}
         data |= _level(analysis, source, level, mesh, lags)
+    for name, memory in source.scheme.memories.items():
+        if memory.impulses and memory.delay.content:
+            reach = resolution.lags(name) * resolution.step
+            data |= _doses(design, memory.delay.content, source.delays[name], meshes, reach)
     per_sweep = 20 + 25 * len(analysis.system.states) + 20 * len(source.delays)
     operations = 3 * len(meshes[0].cell) * (resolution.sweeps + 1) * per_sweep
     data[DRAW_SIZE] = 4 * sum(len(series.time) for series in design.series.values())
     if design.labels:
-        lags = sum(map(resolution.lags, source.scheme.remembered))
-        numbers = design.size * (operations + 5 * len(meshes[0].cell) * lags)
+        cells = sum(map(resolution.lags, source.scheme.remembered))
+        numbers = design.size * (operations + 5 * len(meshes[0].cell) * cells)
         return data | {"groups": design.size, CHAIN_BYTES: 300.0 * operations + 16.0 * numbers}
     shared_nodes = np.arange(1, len(meshes[1].nodes) + 1, 2)
     return data | {"shared_nodes": shared_nodes, SCALAR_LOOPS: 1, CHAIN_BYTES: 300.0 * operations}
@@ -85,23 +90,23 @@ def _level(
     data = {
         "steps": len(mesh.cell),
         "mesh": np.stack(columns, axis=1) if design.labels else np.hstack(columns),
-        "marks": np.column_stack([mesh.cell + 1, mesh.fresh, mesh.shares[:, :3].any(axis=(1, 2))]),
+        "marks": np.column_stack([mesh.cell + 1, mesh.fresh, mesh.divided]),
         "width": mesh.step,
         "lags": np.array([lags[name] for name in remembered], dtype=int),
         "weights": sum(source.delays[name].kernels * (lags[name] + 1) for name in remembered),
     }
-    data = {f"{level}_{name}": value for name, value in data.items()}
-    for name, memory in source.scheme.memories.items():
-        if memory.impulses and memory.delay.content:
-            amounts = doses_by_step(mesh, design, memory.delay.content)
-            impulses, part = impulses_on(mesh, amounts, lags[name] * mesh.step), source.delays[name]
-            data |= _doses(impulses, part.doses[level], part.apart, mesh.step)
+    return {f"{level}_{name}": value for name, value in data.items()}
+
+
+def _doses(
+    design: Design, state: str, ours: Part, meshes: list[Mesh], memory: float
+) -> dict[str, Any]:
+    both = [impulses_on(mesh, doses_by_step(mesh, design, state), memory) for mesh in meshes]
+    lags, places = distinct_lags(both, ours.apart)
+    cell, part = chain_places(lags, meshes[1].step)
+    data = {ours.count: lags.shape[1], ours.lags: lags}
+    data |= {ours.cell: cell + 1, ours.cells: int(cell.max()) + 1, ours.part: part}
+    for names, impulses, where in zip(ours.doses.values(), both, places, strict=True):
+        table = np.reshape(impulses, (4, -1)).T
+        data |= {names.rows: len(table), names.table: table, names.places: where.reshape(2, -1) + 1}
     return data
-
-
-def _doses(impulses: Impulses, ours: Part, apart: bool, step: float) -> dict[str, Any]:
-    table, (lags, places) = np.reshape(impulses, (4, -1)).T, impulses.distinct(apart)
-    cell, part = chain_places(lags, step)
-    data = {ours.rows: len(table), ours.table: table, ours.places: places.reshape(2, -1) + 1}
-    data |= {ours.count: lags.shape[1], ours.lags: lags}
-    return data | {ours.cell: cell + 1, ours.cells: int(cell.max()) + 1, ours.part: part}

@@ -26,7 +26,9 @@ def first_coordinates(analysis: Analysis) -> Ridge:
     laws, terms = len(analysis.system.observations), 1 + ridge.size
     each = laws, analysis.design.size, len(analysis.varying)
     like = np.zeros((laws, terms)), np.zeros((*each, each[-1])), np.zeros((*each, terms))
-    return Pooling(ridge.priors, *ridge.data().values(), analysis, *like)
+    return Pooling(
+        ridge.priors, ridge.centre, ridge.axes, ridge.bends, ridge.shifts, analysis, *like
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ A parameter's position is its logarithm, its log odds or itself, as its prior's 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from scipy import optimize, special
@@ -128,7 +129,12 @@ class Ridge:
             if gain > 0.03 + (bends.size + shifts.size) / count:  # more than chance would give
                 found.bends[k, :, : 1 + k] = bends
                 found.shifts[k][:, np.r_[: 1 + k, -HINGES:0]] = shifts
-        return replace(self, **found.data())
+        return self.along(found)
+
+    def along(self, other: "Ridge") -> Self:
+        """With the other's centre, axes and bends."""
+        changes: dict[str, Any] = Ridge.data(other)
+        return replace(self, **changes)
 
 
 def _regression(wider: Array, target: Array) -> tuple[Array, Array, float]:

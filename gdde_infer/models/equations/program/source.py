@@ -173,13 +173,9 @@ class Source:
         names, delay, method = self.names, memory.delay, self._analysis.method
         stem, largest = names.of[delay.content or name], largest_shape(self._analysis, delay)
         ends = "weights stay_weights zero own older held kept first past_values lags"
-        own = self._locals(stem, f"{ends} survival dose_course")
+        own = self._locals(stem, f"{ends} count cells cell part scaled survival dose_course")
         doses = {
-            level: Part(
-                **self._locals(
-                    f"{level}_{stem}_dose", "rows table count lags places cells cell part"
-                )
-            )
+            level: Part(**self._locals(f"{level}_{stem}_dose", "rows table places"))
             for level in LEVELS
         }
         dosed = [n for n, one in self.scheme.memories.items() if one.impulses]

@@ -55,7 +55,8 @@ def check_accuracy(
 
     def gap(turn: int, draw: int) -> float:
         """Of many groups a few are solved, and others at each turn."""
-        part, own, groups = gamma, taken(values, [draw]), np.arange(analysis.design.size)
+        own: Draws = taken(values, [draw])
+        part, groups = gamma, np.arange(analysis.design.size)
         if len(groups) > GROUPS:
             groups = groups[turn :: math.ceil(len(groups) / GROUPS)]
             part, own = gamma.only(groups.tolist(), own)

@@ -66,8 +66,8 @@ def effect_findings(analysis: Analysis, draws: Draws) -> Iterator[Finding]:
             )
 
 
-def _bins(time: Array) -> np.ndarray:
-    """Each time's bin. Equal times stay together."""
+def time_bins(time: Array) -> list[np.ndarray]:
+    """The rows in each. Equal times stay together."""
     _, which, counts = np.unique(time, return_inverse=True, return_counts=True)
     least, bins, held = max(FEWEST, len(time) / BINS * (len(counts) > BINS)), [0], 0
     for count, left in zip(counts[:-1], len(time) - np.cumsum(counts), strict=False):
@@ -75,7 +75,7 @@ def _bins(time: Array) -> np.ndarray:
         closes = held >= least and left >= FEWEST
         bins.append(bins[-1] + closes)
         held *= not closes
-    return np.array(bins)[which]
+    return [rows for _, rows in by_group(np.array(bins)[which])]
 
 
 def predictive_check(
@@ -90,7 +90,7 @@ def predictive_check(
         if not drawn.size:
             continue
         values = np.vstack([series.value, recorded_alike(series.value, series.side, drawn)[0]])
-        bins = [rows for _, rows in by_group(_bins(series.time))]
+        bins = time_bins(series.time)
         statistics = np.stack([np.percentile(values[:, k], PERCENTILES, axis=1) for k in bins], 2)
         observed, simulated = statistics[:, 0], statistics[:, 1:]
         found.coords[axis := f"bin_of_{name}"] = [np.median(series.time[k]) for k in bins]

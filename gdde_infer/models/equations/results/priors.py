@@ -54,8 +54,9 @@ def _check_not_zero(analysis: Analysis, name: str, centres: Array) -> None:
     series = analysis.design.series[name]
     never = np.all(np.abs(centres) < NOTHING, axis=1) & (series.value > 0) & (series.side != BELOW)
     if never.any():
+        when = analysis.design.moment(series, int(never.argmax()))
         raise InputError(
-            f"{name} is {series.value[never][0]:g} at {analysis.design.moment(series, int(never.argmax()))}, where the "
+            f"{name} is {series.value[never][0]:g} at {when}, where the "
             "equations always give 0. An observation at the time of a dose sees the state before "
             "it. Check the starting values and the doses, or write the value as a limit, like <10."
         )

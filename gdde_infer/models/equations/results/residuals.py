@@ -36,7 +36,8 @@ def residual_findings(analysis: Analysis, name: str, levels: Array) -> Iterator[
                 "residual_runs",
                 f"The residuals of {name} come in runs: each has a correlation of {together:.2f} "
                 "with the next. So the equations miss something, and the intervals are too narrow.",
-                f"See where the curve leaves the data in the report, and change the equations{more}.",
+                "See where the curve leaves the data in the report, and change the equations"
+                f"{more}.",
             )
     if special.chdtrc(count, np.median(squares)) < RARE:
         wider = {"poisson": "Use neg_binomial_2.", "binomial": "Use neg_binomial_2 or normal."}

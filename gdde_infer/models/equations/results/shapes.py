@@ -32,7 +32,7 @@ def shape_tests(
     """
     shapes = {as_text(delay.shape) for delay in analysis.system.delays.values()}
     found: dict[str, float | None] = {name: None for name in analysis.free if name in shapes}
-    plain, end = replace(ridge, **Ridge.of_priors(analysis.free).data()), analysis.design.end
+    plain, end = ridge.along(Ridge.of_priors(analysis.free)), analysis.design.end
     for name in found:
         prior, k = analysis.free[name], list(analysis.free).index(name)
         one = np.array([max(1.0, prior.lower + 1e-4 * (prior.lower == 1))])

@@ -1,5 +1,6 @@
 """The steps that follow each dose into a stay, and its starting value."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,22 +17,26 @@ class Impulses(NamedTuple):
     dose: Array
     start: Array  # 1 where the starting value is added to the dose
 
-    def distinct(self, apart: bool) -> tuple[Array, np.ndarray]:
-        """The times at which survival is needed, in a row for all groups or for each one `apart`.
 
-        And where `before` and `after` are in those rows laid end to end, from 1; 0 for no time.
-        """
-        both = np.array([self.before, self.after])
-        places, rows = np.zeros(both.shape, dtype=int), []
-        for k in np.arange(both.shape[-1])[:, None] if apart else [slice(None)]:
-            times = np.append(0, both[..., k])
-            rounded = np.round(times / times.max(), 13)
-            _, first, which = np.unique(rounded, return_index=True, return_inverse=True)
-            places[..., k] = which[1:].reshape(both[..., k].shape)
-            rows.append(times[first[1:]])
-        most = max(map(len, rows))
-        lags = np.array([np.pad(row, (0, most - len(row)), "edge") for row in rows])
-        return lags, places + (places > 0) * most * np.arange(len(rows))
+def distinct_lags(several: Sequence[Impulses], apart: bool) -> tuple[Array, list[np.ndarray]]:
+    """The times at which survival is needed, in a row for all groups or for each one `apart`.
+
+    And where each `before` and `after` is in those rows laid end to end, from 1; 0 for no time.
+    """
+    pairs = [np.array([one.before, one.after]) for one in several]
+    both = np.vstack([pair.reshape(-1, pair.shape[-1]) for pair in pairs])
+    places, rows = np.zeros(both.shape, dtype=int), []
+    for k in np.arange(both.shape[1])[:, None] if apart else [slice(None)]:
+        times = np.append(0, both[:, k])
+        rounded = np.round(times / times.max(), 13)
+        _, first, which = np.unique(rounded, return_index=True, return_inverse=True)
+        places[:, k] = which[1:].reshape(len(both), -1)
+        rows.append(times[first[1:]])
+    most = max(map(len, rows))
+    lags = np.array([np.pad(row, (0, most - len(row)), "edge") for row in rows])
+    places += (places > 0) * most * np.arange(len(rows))
+    parts = np.split(places.ravel(), np.cumsum([pair.size for pair in pairs[:-1]], dtype=int))
+    return lags, [part.reshape(pair.shape) for part, pair in zip(parts, pairs, strict=True)]
 
 
 def impulses_on(mesh: Mesh, amounts: Array, memory: float) -> Impulses:
@@ -45,7 +50,7 @@ def impulses_on(mesh: Mesh, amounts: Array, memory: float) -> Impulses:
         layers = max(layers, *(np.searchsorted(firsts, lasts) - np.arange(len(firsts))))
         courses.append(zip(firsts, lasts, strict=True))
     before, after, dose, start = np.zeros((4, layers, *amounts.shape))
-    after += mesh.lengths.max()  # where a layer has nothing, any length will do
+    after += mesh.nodes[1]  # where a layer has nothing, any length will do
     for group, own in enumerate(courses):
         for k, (first, last) in enumerate(own):
             lags = mesh.nodes[first : last + 1, group] - mesh.nodes[first, group]

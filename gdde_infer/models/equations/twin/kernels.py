@@ -10,9 +10,9 @@ from scipy import special
 
 from gdde_infer.arrays import Array
 from gdde_infer.delays.cells import CellTable, cell_table
-from gdde_infer.models.equations.twin.impulses import Impulses
+from gdde_infer.models.equations.twin.impulses import Impulses, distinct_lags
 
-CHAIN_CELLS = 4  # to a cell of the grid, in the table from which a chain's survival is read
+CHAIN_CELLS = 4  # to a cell of the fine mesh, in the table from which a chain's survival is read
 
 
 def exit_weights(table: CellTable, loss: Array, step: float) -> Array:
@@ -57,7 +57,7 @@ def impulse_course(
     `delay` is the mean, the shape and the loss, each as (groups, draws) or with one row for all.
     """
     (mean, shape), loss = np.broadcast_arrays(*delay[:2]), delay[2]
-    lags, places = impulses.distinct(apart=len(mean) > 1)
+    lags, [places] = distinct_lags([impulses], apart=len(mean) > 1)
     logs = [log_survival(*own, method, step) for own in zip(lags, mean, shape, strict=True)]
     table, course = np.vstack([np.zeros(mean.shape[1]), *logs]), 0.0
     for k, layer in enumerate(zip(*impulses, strict=True)):

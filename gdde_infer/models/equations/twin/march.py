@@ -43,9 +43,16 @@ class _Delay:
     """What a delay remembers: its input at the edges of the cells, and what that will give."""
 
     def __init__(
-        self, analysis: Analysis, name: str, memory: Memory, scope: Scope, mesh: Mesh, lags: int
+        self,
+        analysis: Analysis,
+        name: str,
+        memory: Memory,
+        scope: Scope,
+        mesh: Mesh,
+        grid: Resolution,
     ) -> None:
-        self.name, self.memory, self.mesh, self.lags = name, memory, mesh, lags
+        lags = round(grid.step / mesh.step) * grid.lags(name)
+        self.memory, self.mesh, self.lags = memory, mesh, lags
         delay, zero = memory.delay, scope[TIME]
         mean, shape, loss = (
             evaluate(x, scope) + zero[:1] for x in (delay.mean, delay.shape, delay.loss)
@@ -55,7 +62,7 @@ class _Delay:
             doses = doses_by_step(mesh, analysis.design, delay.content)
             impulses, start = impulses_on(mesh, doses, lags * mesh.step), start_of(delay.content)
             self.course = kernels.impulse_course(
-                impulses, scope[start], (mean, shape, loss), analysis.method, mesh.step
+                impulses, scope[start], (mean, shape, loss), analysis.method, grid.step / 2
             )
         self.older = self.held = self.own = self.last = zero
         if not memory.input:
@@ -75,7 +82,7 @@ class _Delay:
         self.last = self.input[lags].copy()
         self.input[lags] /= 2
         self.older = _weighed(self.exits, self.input[:lags])
-        self.divided = mesh.shares[:, :3].any(axis=(1, 2))
+        self.divided = mesh.divided
 
     def output(self, scope: Scope, at: int, sweep: int) -> Array:
         now = scope[self.memory.input] if self.memory.input else 0.0
@@ -119,9 +126,8 @@ def march(
     design = analysis.design
     zero = np.zeros((design.size, max((x.shape[1] for x in constants.values()), default=1)))
     scope: dict[str, Any] = {**constants, TIME: zero}
-    factor = round(resolution.step / mesh.step)
     delays = {
-        name: _Delay(analysis, name, memory, scope, mesh, factor * resolution.lags(name))
+        name: _Delay(analysis, name, memory, scope, mesh, resolution)
         for name, memory in scheme.memories.items()
     }
     stays = {d.memory.delay.content: d for d in delays.values() if d.memory.content}

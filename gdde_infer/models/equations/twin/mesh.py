@@ -18,6 +18,7 @@ class Resolution:
     sweeps: int = 1  # corrections of each step
     grading: int = 0  # how short the steps are after an event; 0 for no shorter
     implicit: bool = False
+    blunted: int = 0  # by so many levels, the very first of those are less short
     halved: bool = False  # whether the steps are those of cells twice as wide, each cut in two
 
     def lags(self, name: str) -> int:
@@ -49,6 +50,11 @@ class Mesh(NamedTuple):
         return np.diff(self.nodes, axis=0)
 
     @property
+    def divided(self) -> np.ndarray:
+        """Whether an event has divided a step's cell."""
+        return np.asarray(self.shares[:, :3].any(axis=(1, 2)))
+
+    @property
     def fresh(self) -> np.ndarray:
         """Whether a step's length differs from the last one's."""
         return np.any(np.abs(np.diff(self.lengths, axis=0, prepend=0)) > 1e-10 * self.lengths, 1)
@@ -59,7 +65,7 @@ def meshes(
 ) -> tuple[Mesh, Mesh]:
     """A coarse mesh with a node at each group's times and events, and it with every step halved."""
     h, end = resolution.step * (1 + resolution.halved), max(float(x.max(initial=0)) for x in times)
-    graded = [_graded(h, resolution.grading, np.union1d(0, x), end) for x in events]
+    graded = [_graded(h, resolution, np.union1d(0, x), end) for x in events]
     nodes = [np.unique(np.concatenate([[0, end], *x])) for x in zip(times, events, strict=True)]
     nodes = [_with(_with(x, h * np.arange(end / h)), y) for x, y in zip(nodes, graded, strict=True)]
     if resolution.halved:
@@ -116,11 +122,11 @@ def _divided(times: Array, step: float, margin: float = 1e-6) -> np.ndarray:
     return np.unique(places[inside].astype(int))
 
 
-def _graded(step: float, level: int, events: Array, end: float) -> Array:
+def _graded(step: float, resolution: Resolution, events: Array, end: float) -> Array:
     """Steps that grow in proportion to the time since an event, until they are whole cells."""
-    if not level:
+    if not (level := resolution.grading):
         return np.empty(0)
-    growth, first = 1.2 * 0.75 ** (level - 1), step / 4**level
+    growth, first = 1.2 * 0.75 ** (level - 1), step / 4 ** (level - resolution.blunted)
     lags = [first]
     while (gap := max(first, growth * lags[-1])) < step:
         lags.append(lags[-1] + gap)

@@ -109,6 +109,7 @@ def refined(analysis: Analysis, resolution: Resolution) -> Resolution:
         halved=True,
         sweeps=min(resolution.sweeps + 1, MOST_SWEEPS + 1),
         grading=min(resolution.grading + 1, MOST_GRADING + 1),
+        blunted=0,
     )
     return lengthened(analysis, finer, 2, analysis.design.end)
 
@@ -198,9 +199,11 @@ def _thrifty(
     rest = [change for change, trial in changes if trial is not finer]
     for sweeps in range(first.sweeps, now.sweeps + 1):
         for grading in sorted({first.grading, now.grading}):
-            cheaper = replace(now, sweeps=sweeps, grading=grading)
-            if math.hypot(apart(cheaper, finer), *rest) <= 1:
-                return cheaper
+            # A delay's output needs close steps about its mean, and seldom at its very start.
+            for blunted in sorted({0, *range(grading - 2, grading // 3, -1)}, reverse=True):
+                cheaper = replace(now, sweeps=sweeps, grading=grading, blunted=blunted)
+                if math.hypot(apart(cheaper, finer), *rest) <= 1:
+                    return cheaper
     return now
 
 
@@ -211,7 +214,9 @@ def _trials(analysis: Analysis, now: Resolution) -> Iterator[Resolution]:
     if now.sweeps < MOST_SWEEPS:
         yield replace(now, sweeps=now.sweeps + 1)
     first = fit_layout(analysis, now)[1].lengths[0].max()
-    if (level := max(now.grading + 1, math.ceil(math.log(2 * now.step / first, 4)))) <= MOST_GRADING:
-        yield replace(now, grading=level)
+    if (
+        level := max(now.grading + 1, math.ceil(math.log(2 * now.step / first, 4)))
+    ) <= MOST_GRADING:
+        yield replace(now, grading=level, blunted=max(now.blunted - 1, 0))
     if (longer := lengthened(analysis, now, 1.5, analysis.design.end)) != now:
         yield longer
