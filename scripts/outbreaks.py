@@ -27,5 +27,5 @@ if __name__ == "__main__":
         try:
             run = fit(FOLDER / f"{file}.toml", set=changes, out=out)
         except InputError as error:
-            sys.exit(f"{error}\ndocs/outbreaks.md says where the data come from.")
+            sys.exit(f"{error}\ndocs/evidence/outbreaks.md says where the data come from.")
         print(f"\n{name}, in {run.record['seconds']['total']:.0f} s\n{run}\n{write_report(out)}")
