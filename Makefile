@@ -8,8 +8,9 @@ ARGS ?=
 BIN := $(VENV)/bin
 RUN := $(BIN)/python
 
-.PHONY: all simulate fit report test test-slow lint cmdstan paper calibrate study outbreaks people \
-	checks declared bench bench-equations bench-rt bench-solver bench-fit bench-memory bench-batch
+.PHONY: all simulate fit report test test-slow lint docs cmdstan paper calibrate study outbreaks \
+	people checks declared bench bench-equations bench-rt bench-solver bench-fit bench-memory \
+	bench-batch
 # Each step uses every core already, and a benchmark must have the machine to itself.
 .NOTPARALLEL:
 .DELETE_ON_ERROR:
@@ -29,12 +30,16 @@ $(VENV)/.has-bench: pyproject.toml | $(VENV)/.has-package
 	$(RUN) -m pip install --quiet --editable '.[bench]'
 	@touch $@
 
+$(VENV)/.has-docs: pyproject.toml | $(VENV)/.has-package
+	$(RUN) -m pip install --quiet --editable '.[docs]'
+	@touch $@
+
 # httpstan is wanted only for the official stanc in its wheel, which not every platform has.
 $(VENV)/.has-dev: pyproject.toml | $(VENV)/.has-package
-	$(RUN) -m pip install --quiet --editable '.[dev]'
+	$(RUN) -m pip install --quiet --editable '.[dev,docs]'
 	$(RUN) -m pip install --quiet --no-deps --only-binary :all: httpstan || \
 		echo "No httpstan wheel here: the tests that need stanc will skip."
-	@touch $@
+	@touch $@ $(VENV)/.has-docs
 
 # A step that is asked for always runs. The steps before it run only if their result is missing.
 simulate: $(VENV)/.has-package
@@ -59,6 +64,10 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# A broken link or anchor, in the docs or the README, fails the build.
+docs: $(VENV)/.has-docs
+	NO_MKDOCS_2_WARNING=1 $(RUN) -m mkdocs build --strict $(ARGS)
 
 cmdstan: $(VENV)/.has-package
 	$(RUN) scripts/install_cmdstan.py $(ARGS)
