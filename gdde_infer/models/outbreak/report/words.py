@@ -151,10 +151,13 @@ def _growth(run: SavedRun, row: str, when: str) -> str:
     low, median, high = run.summary.loc[row, ["q025", "median", "q975"]]
     rate = f"growth rate is {_value(run, row, ' per day')}"
     if low <= 0 <= high:
-        growing = _chance(np.mean(chains_of(run, row) > 0))
+        growing = np.mean(chains_of(run, row) > 0)
+        opening = "It is unclear whether infections grow or shrink"
+        if not 0.1 < growing < 0.9:
+            opening = f"Infections probably {'grow' if growing > 0.5 else 'shrink'}"
         return (
-            f"It is unclear whether infections grow or shrink {when}: the {rate}, and is "
-            f"positive with probability {growing}. Within that range they take at least "
+            f"{opening} {when}: the {rate}, and is "
+            f"positive with probability {_chance(growing)}. Within that range they take at least "
             f"{number(math.log(2) / max(high, 1e-9))} days to double, or "
             f"{number(math.log(2) / max(-low, 1e-9))} to halve."
         )

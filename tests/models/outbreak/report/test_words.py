@@ -43,6 +43,9 @@ def test_r0_is_its_median_and_interval(paper_run, judged):
         (0.1, 0.3, "double every 3.47 days (2.35 to 6.60)"),
         (-0.3, -0.1, "halve every 3.47 days (2.35 to 6.60)"),
         (-0.1, 0.3, "positive with probability 75%"),
+        (-0.1, 0.3, "It is unclear whether infections grow or shrink at first"),
+        (-0.02, 0.38, "Infections probably grow at first"),
+        (-0.38, 0.02, "Infections probably shrink at first"),
     ],
 )
 def test_growth(paper_run, judged, low, high, text):
