@@ -56,6 +56,16 @@ def test_each_case_is_in_the_period_that_holds_it(
 def test_a_list_with_no_end_says_where_it_stops(load, said):
     assert "stop at the last case, 2020-03-21" in said(load(table(march(DAYS)), LISTED))
     assert "stop at" not in said(load(table(march(DAYS)), LISTED, "cases.end=2020-03-30"))
+    stale = load(table(march(DAYS)), LISTED, "cases.end=2021-03-21")
+    assert "cases.end comes 365 days after the last case" in said(stale)
+
+
+def test_a_list_that_lacks_its_infectors_or_onsets_says_so(load, base):
+    with pytest.raises(InputError, match="'onset' is empty"):
+        load("id,onset\n1,\n2,\n", LISTED)
+    base["serial_intervals"] = {}
+    with pytest.raises(InputError, match=r"infector_id_column.*remove \[serial_intervals\]"):
+        load(table([f"{k},{day}" for k, day in enumerate(march(DAYS))], "id,onset"), LISTED)
 
 
 @pytest.mark.parametrize("onset, report", [("onset", "report"), ("onset_day", "Day notified")])

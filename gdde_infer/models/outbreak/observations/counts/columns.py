@@ -58,9 +58,8 @@ def time_columns(table: Table, settings: CasesSettings) -> TimeColumns | None:
     onsets = [i for i in everything if vocabulary.ONSET.search(table.keys[i])]
     if listed and len(onsets) == 1 and table.kind(onsets[0]) == "number":
         return TimeColumns(onsets[0])
-    if empty := [
-        i for i in table.named(headings.TIME | headings.MONTH) if table.kind(i) == "empty"
-    ]:
+    timed = table.named(headings.TIME | headings.MONTH) or onsets * listed
+    if empty := [i for i in timed if table.kind(i) == "empty"]:
         raise table.error(f"{table.names(empty)} is empty. Fill in the times, or remove it.")
     known = values + filter_columns(table, settings)
     unknown = [i for i in everything if i not in known and len(table.distinct(i)) > 1]

@@ -80,6 +80,11 @@ def tally(records: Records, settings: CasesSettings, notes: Notes) -> Records:
             f"{name}: the counts stop at the last case, {records.when(-1)}. If cases were looked "
             "for after that, set cases.end, so that the zeros count too."
         )
+    elif (quiet := last - records.time[-1]) >= 28:
+        notes.say(
+            f"{name}: cases.end comes {counted(quiet, 'day')} after the last case, "
+            f"{records.when(-1)}. If nobody looked for cases in that time, make it earlier."
+        )
     short = time[-1] - last if ends else time[-1] + step - 1 - last
     if step > 1 and not records.period and short > _TINY * step:
         whole = time[-1] - (step if ends else 1)

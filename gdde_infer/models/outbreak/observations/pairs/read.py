@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gdde_infer.arrays import Array
+from gdde_infer.errors import InputError
 from gdde_infer.limits import at_most
 from gdde_infer.models.outbreak.keys import limits
 from gdde_infer.models.outbreak.keys.sections import IntervalSettings
@@ -105,7 +106,17 @@ def _onsets(
         at_most(len(linked.table), limits.PAIRS, f"{table.name}, pairs", "Take a random sample.")
         return linked
     if found is None:
-        found = pair_columns.only_column(table, settings, notes)
+        try:
+            found = pair_columns.only_column(table, settings, notes)
+        except InputError:
+            if not (cases and same_table(table, cases.table)):
+                raise
+            raise table.error(
+                "the columns of each case's ID and its infector's were not found among "
+                f"{table.names(range(len(table.columns)))}. Name them with "
+                "serial_intervals.infectee_id_column and serial_intervals.infector_id_column or, "
+                "if no infectors are known, remove [serial_intervals]."
+            ) from None
         if cases and (ids := infector_columns(table)):
             notes.warn(
                 f"{table.name}: the intervals are taken from {table.names(found.times)}. Confirm "
