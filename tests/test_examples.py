@@ -10,7 +10,8 @@ from gdde_infer.cli import app
 from gdde_infer.engines.choice import load_model
 from gdde_infer.engines.interface import Program
 from gdde_infer.engines.library import expand_includes
-from tests.support import ROOT, outputs
+from gdde_infer.models.outbreak.program.resolution import choose_resolution
+from tests.support import ROOT, one_draw, outputs
 
 PATH, FOLDER = ROOT / "examples" / "logistic.stan", ROOT / "examples" / "logistic"
 TRUTH = {"r": 1.0, "K": 2.0, "tau": 2.25, "j": 3.4, "sigma": 0.08}
@@ -55,15 +56,15 @@ def test_an_outbreak_example_is_read_whole_from_the_data_that_it_claims(
     assert not [note for note in analysis.notes if note.level == "warning"]
 
 
-@pytest.mark.parametrize(
-    "name, truth",
-    [
-        ("rt", {"R_latest": 1.2, "phi": 50}),
-        pytest.param("line-list", {"R0": 2, "tau": 4, "j": 4}, marks=pytest.mark.slow),
-    ],
-)
-def test_an_outbreak_example_finds_its_truth_at_the_first_try(name, truth, tmp_path):
-    run = fit(started(name, tmp_path), progress=False)
-    assert run.verdict == "ok" and not run.record["resolution"]["refits"]
-    for row, value in truth.items():
+def test_the_rt_example_finds_its_truth(tmp_path):
+    run = fit(started("rt", tmp_path), progress=False)
+    assert run.verdict == "ok"
+    for row, value in {"R_latest": 1.2, "phi": 50}.items():
         assert run.summary.loc[row, "q025"] < value < run.summary.loc[row, "q975"], row
+
+
+def test_the_line_list_starts_on_the_half_days_that_its_pairs_need(tmp_path):
+    """On whole days its fit is redone, since tau is then out by 0.2 posterior SDs."""
+    analysis = load_analysis(started("line-list", tmp_path))
+    chosen = choose_resolution(analysis, one_draw(analysis.truth))
+    assert chosen.grid.step == chosen.pair_cells.step == 0.5

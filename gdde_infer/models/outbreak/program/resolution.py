@@ -165,7 +165,7 @@ def _choose_grid(analysis: Analysis, draws: Parameters, rough: bool) -> Grid:
             times = [max(min(times), np.median(generation.mean_and_sd(draws)[0]) / 10)]
             # With no latent period, cells too wide for the pairs nearly always end in a refit.
             if gathered and analysis.pairs is not None and not model.latent:
-                times.append(widest_cell(model, draws, analysis.pairs))
+                times.append(np.float64(widest_cell(model, draws, analysis.pairs)))
         latent = np.median(draws.get("tau_E", 0.0))
         wait = draws.get("tau_G", 1.0) / draws["beta"]
         between = np.median(np.sqrt(wait * (wait + latent)))
