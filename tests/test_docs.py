@@ -38,8 +38,6 @@ def shell(code):
         subprocess.run(["bash", "-ec", code], env=os.environ | {"PATH": path}, check=True)
     else:
         for words in commands:
-            if words[1:3] == ["fit", "line-list/analysis.toml"]:  # test_examples.py has it in full
-                words += ["--set", "sampler.draws=400"]
             assert not app(words[1:], prog_name="gdde", standalone_mode=False), words
 
 

@@ -15,7 +15,7 @@ from gdde_infer.arrays import Array
 
 STEP, BURN_IN = 0.1, 40
 GENERATION, DELAY, SIZE = {"mean": 5, "sd": 2.5}, {"mean": 6, "sd": 3}, 20
-# The short file of docs/tutorials/this-weeks-r.md.
+# The settings that docs/evidence/rt.md describes.
 SETTINGS = {
     "cases": {"family": "negative_binomial"},
     "generation_time": GENERATION,
