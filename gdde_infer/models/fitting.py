@@ -47,7 +47,9 @@ def fit(
 
     A DataFrame named for a section stands for its file. With `out`, the run is saved there too.
     """
-    return fit_problem(problem_of(analysis, set, **tables), out, force, progress)
+    loaded = as_analysis(analysis, set, **tables)
+    tell(loaded.notes, progress and loaded is not analysis)  # whoever loaded one has seen them
+    return fit_problem(problem_of(loaded), out, force, progress)
 
 
 def stan_program(analysis: Source | AnyAnalysis, *, set: Overrides = ()) -> str:

@@ -34,7 +34,7 @@ def test_files_compile_with_their_companions(topics, tmp_path, stanc):
 
 def test_the_docs_list_every_function():
     code = "".join(path.read_text() for path in STAN_FOLDER.glob("functions/*.stan"))
-    page = (ROOT / "docs" / "stan-library.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/stan.md").read_text(encoding="utf-8")
     listed = re.findall(r"^\| `(\w+)\(", page, re.MULTILINE)
     assert sorted(listed) == sorted(re.findall(r"^\w+ (\w+)\(", code, re.MULTILINE))
 

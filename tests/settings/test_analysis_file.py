@@ -19,7 +19,7 @@ from tests.support import load_settings
 TEXT = (
     '[model]\ntitle = "École"\npopulation = 1000\n[cases]\nfile = "data/new.csv"\n[priors]\nj = 4\n'
 )
-PAGE = (Path(__file__).parents[2] / "docs" / "analysis-file.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/reference/analysis-file.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

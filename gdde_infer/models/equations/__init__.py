@@ -1,6 +1,5 @@
 """A model that is declared in the analysis file. `Kind` says what each name is."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import lazy_loader
@@ -19,10 +18,6 @@ _HOMES = {
     "simulating": ["calibration_design", "replicate_analysis", "simulation", "true_log_lik"],
 }
 __getattr__, __dir__, __all__ = lazy_loader.attach(__name__, submod_attrs=_HOMES)
-
-# A wheel carries the examples inside the package; a checkout keeps them beside it.
-_PACKAGE = Path(__file__).resolve().parents[2]
-EXAMPLES = (_PACKAGE if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent) / "examples"
 
 
 def claims(document: "Document") -> bool:

@@ -16,9 +16,9 @@ def document(equations, priors, **sections):
     return {"model": model, "priors": priors, **sections}
 
 
-def declared(equations, priors, table, doses=None, **sections):
+def declared(equations, priors, table, doses=None, data=None, **sections):
     """`table` maps each column to its cells."""
-    whole = document(equations, priors, data={"doses": doses or {}}, **sections)
+    whole = document(equations, priors, data={"doses": doses or {}} | (data or {}), **sections)
     return load_analysis(whole, data=pd.DataFrame(table))
 
 
@@ -30,8 +30,11 @@ def one(values):
     return {name: np.array([float(x)]) for name, x in values.items()}
 
 
-def random_model(seed, method="exact"):
-    """An analysis with flows, stays, delays, doses, a covariate and a switch; and its truth."""
+def random_model(seed, method="exact", groups=0):
+    """An analysis with flows, stays, delays, doses, a covariate and a switch; and its truth.
+
+    Groups have their own times and doses, and a covariate and some parameters differ between them.
+    """
     rng, values, lines = np.random.default_rng(seed), {}, []
     states = list("ABCD"[: rng.integers(2, 5)])
 
@@ -66,8 +69,20 @@ def random_model(seed, method="exact"):
     lines.append(f"n ~ poisson(20 * total({states[0]}))")
     text = "\n".join(rng.permutation(lines))
     values = {name: x for name, x in values.items() if name in re.findall(r"\w+", text)}
-    time = np.sort(np.append(np.arange(1.0, 8), rng.uniform(0.3, 7, 3).round(2)))
-    table = {"time": time, "y": 1.0, "n": 5, "w": np.where(time > 4.2, 1.5, 1)}
-    table["dose"] = np.where(time == time[rng.integers(1, 6)], 1.0, np.nan)
+
+    def rows(extra):
+        time = np.sort(np.append(np.arange(1.0, 8), rng.uniform(0.3, 7, extra).round(2)))
+        table = {"time": time, "y": 1.0, "n": 5, "w": np.where(time > 4.2, 1.5, 1)}
+        return table | {"dose": np.where(time == time[rng.integers(1, 6)], 1.0, np.nan)}
+
+    table, priors, model = rows(3), around(values, 0.05), {"method": method}
     doses = {"dose": str(rng.choice(states))}
-    return declared(text, around(values, 0.05), table, doses, model={"method": method}), values
+    if not groups:
+        return declared(text, priors, table, doses, model=model), values
+    tables = [pd.DataFrame(rows(2 * k) | {"id": k, "size": 1 + k / 5}) for k in range(groups)]
+    table = pd.concat(part[: len(part) - k] for k, part in enumerate(tables))
+    free = [x for x in values if method == "exact" or x[0] != "j"]
+    model["varying"] = rng.choice(free, 3, replace=False).tolist()
+    values |= {f"{name}_sd": 0.1 for name in model["varying"]}
+    text = text.replace("0.3 * late", "0.3 * size^0.75 * late").replace("(0) = 0.5", "(0) = size")
+    return declared(text, around(values, 0.05), table, doses, {"group": "id"}, model=model), values

@@ -1,6 +1,7 @@
 """The generated Stan program against its twin in NumPy, in value and gradient."""
 
 import os
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import stats
 from gdde_infer import load_analysis, stan_program
 from gdde_infer.engines.choice import load_model
 from gdde_infer.models.equations.program.data import stan_data
+from gdde_infer.models.equations.program.pooling import first_coordinates
 from gdde_infer.models.equations.program.ridge import Ridge, position_of, value_at
 from gdde_infer.models.equations.program.source import Source
 from gdde_infer.models.equations.twin.likelihood import log_lik, solver
@@ -23,8 +25,8 @@ pytestmark = pytest.mark.usefixtures("compiled_only")
 
 def assert_twins(analysis, engine, stanc, ridge=None, rtol=1e-6, **grid):
     """The whole log density: with the priors by their CDFs, and the Jacobian by differences."""
-    ridge, size = ridge or Ridge.of_priors(analysis.free), len(analysis.free)
-    raw = np.random.default_rng(0).normal(0, 0.5, size)
+    ridge = ridge or first_coordinates(analysis)
+    raw = np.random.default_rng(0).normal(0, 0.5, size := ridge.size)
     resolution = replace(coarsest(analysis, ridge.values(raw[None])), **grid)
     source = Source(analysis, resolution.implicit)
     stanc(source.program)
@@ -36,7 +38,12 @@ def assert_twins(analysis, engine, stanc, ridge=None, rtol=1e-6, **grid):
     assert_close(np.concatenate(terms), ours[:, 0], rtol=rtol, atol=rtol)
 
     def levels(x):
-        return np.array([p.cdf(ridge.values(x[None])[n][0]) for n, p in analysis.free.items()])
+        values = ridge.values(x[None])
+        found = [p.cdf(values[n]) for n, p in analysis.free.items()]
+        scope = analysis.scope(values)
+        for n in analysis.varying:
+            found += [stats.lognorm.cdf(values[f"{n}_by_group"][0], scope[f"{n}_sd"], 0, scope[n])]
+        return np.concatenate(found)
 
     prior = [np.linalg.slogdet(central_differences(levels, x, 1e-3))[1] for x in points]
     heights = ours.sum(axis=0) + prior
@@ -61,6 +68,46 @@ def test_a_random_model(seed, method, grid, engine, stanc):
     # Stan squares a matrix where NumPy takes its exponential.
     assert_twins(analysis, engine, stanc, rtol=1e-6 if method == "exact" else 1e-4, **grid)
     assert method == "exact" or f"{method}_rates(" in stan_program(analysis)
+
+
+@pytest.mark.parametrize(
+    ("seed", "method", "grid"),
+    [
+        (0, "exact", {"halved": True}),
+        (1, "exact", {"sweeps": 2, "grading": 3, "blunted": 1}),
+        (2, "exact", {"implicit": True}),
+        (3, "exact", {}),
+        (5, "smoothed", {}),
+        (8, "erlang", {}),
+    ],
+)
+def test_a_random_model_with_groups(seed, method, grid, engine, stanc):
+    analysis, values = random_model(seed, method, groups=3)
+    point = analysis.with_groups(one(values), np.random.default_rng(0))
+    ridge = first_coordinates(analysis).about(point, solver(analysis, coarsest(analysis, point)))
+    assert ridge.precisions.any()
+    # Pulls from these made-up data would carry the groups far into the tails.
+    ridge = replace(ridge, precisions=ridge.precisions / 100, pulls=ridge.pulls / 100)
+    assert_twins(analysis, engine, stanc, ridge, 1e-6 if method == "exact" else 1e-4, **grid)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "y ~ normal(k * t * step(t - k) + 2^k, 1)",
+        "y ~ binomial(size, k / (1 + k))",
+        "y ~ normal(delay(1, k, 2.5, past=k * exp(t), loss=size / 9), 1 / k)",
+        "X' = 1\nY' = 2 / k - Y^k * min(Y, 2)\nY(0) = 1\ny ~ normal(X + Y, s)",
+        "A -> : gamma(s, 3 * k)\nA(0) = size\ny ~ normal(A + k, 1)",
+        "groups = k * s\nA' = groups - A * step(t - size / 3)\ny ~ poisson(total(A))",
+    ],
+)
+def test_the_smallest_models_with_groups(text, stanc):
+    table = {"id": [1, 1, 2], "time": [1, 2, 1.7], "y": [0, 1, 2]}
+    table |= {"size": [3, 3, 4]} if "size" in text else {}
+    priors = around({"k": 1, "k_sd": 0.2} | ({"s": 1} if re.search(r"\bs\b", text) else {}))
+    analysis = declared(text, priors, table, data={"group": "id"}, model={"varying": ["k"]})
+    assert_twins(analysis, "embedded", stanc, rtol=1e-5, implicit="min(" in text)
 
 
 def test_every_distribution_and_bound_on_a_bent_ridge(engine, stanc):
@@ -139,7 +186,12 @@ def test_the_ridge_is_straightened_and_can_be_undone():
     assert_close(value_at(upper, position_of(upper, np.array(-1.0))), -1, rtol=1e-12)
 
 
-@pytest.mark.parametrize("folder", sorted(ROOT.glob("examples/*/")), ids=lambda path: path.name)
+EXAMPLES = [
+    x.parent for x in ROOT.glob("examples/*/analysis.toml") if "equations =" in x.read_text()
+]
+
+
+@pytest.mark.parametrize("folder", sorted(EXAMPLES), ids=lambda path: path.name)
 def test_an_example_reads_without_a_note_and_stanc_accepts_it(folder, stanc):
     analysis = load_analysis(folder / "analysis.toml")
     assert not analysis.notes and analysis.truth.keys() == analysis.free.keys()

@@ -10,6 +10,7 @@ from scipy import integrate, stats
 from gdde_infer import GammaDelay, InputError, solve, solve_equations
 from gdde_infer.models.equations.twin.accurate import by_solve
 from gdde_infer.models.equations.twin.likelihood import laws, solver
+from gdde_infer.models.equations.twin.mesh import Resolution, meshes
 from gdde_infer.models.equations.twin.resolution import choose_resolution, steps_of
 from tests.models.equations.support import around, declared, document, one, random_model
 from tests.support import EPIDEMICS, REFERENCE, assert_close
@@ -88,17 +89,15 @@ def test_what_cannot_be_solved(values, times, words):
 
 def chosen_grid(analysis, values):
     """The grid for data that scatter about the true curve, and its largest relative error there."""
-    true = {
-        n: law.centre()[:, 0] for n, law in laws(analysis, solver(analysis), one(values)).items()
-    }
+    truth = analysis.with_groups(one(values), rng := np.random.default_rng(0))
+    true = {n: law.centre()[:, 0] for n, law in laws(analysis, solver(analysis), truth).items()}
     for name, curve in true.items():
         counted = analysis.system.observations[name].family == "poisson"
         noisy = curve * np.exp(0.05 * (-1) ** np.arange(len(curve)))
         analysis.design.series[name].value[:] = np.round(noisy) if counted else noisy
-    rng = np.random.default_rng(0)
-    draws = {name: x * np.exp(rng.normal(0, 0.01, 8)) for name, x in values.items()}
+    draws = {n: x * np.exp(rng.normal(0, 0.01, (8, *x.shape[1:]))) for n, x in truth.items()}
     resolution = choose_resolution(analysis, draws)
-    found = laws(analysis, solver(analysis, resolution), one(values))
+    found = laws(analysis, solver(analysis, resolution), truth)
     return resolution, max(np.abs(found[n].centre()[:, 0] / x - 1).max() for n, x in true.items())
 
 
@@ -133,6 +132,33 @@ def test_the_grid_copes(name):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_grid_follows_solve_on_a_random_model(seed):
     assert chosen_grid(*random_model(seed))[1] < 0.015  # a tenth of the noise
+
+
+@pytest.mark.parametrize("seed", [4, 6])
+def test_the_grid_follows_solve_in_every_group(seed):
+    assert chosen_grid(*random_model(seed, groups=3))[1] < 0.015
+
+
+def test_a_grid_is_refined_where_observations_are_closer_than_its_cells():
+    time = [0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24]
+    text = "A -> B : gamma(m, j)\nB -> V : b * B\nV -> : V / 10\ny ~ lognormal(log(V), 0.05)"
+    table = {"time": time, "y": [None, *[1] * 12], "dose": [1, *[None] * 12]}
+    analysis = declared(text, around(values := {"m": 1, "j": 4.1, "b": 1}), table, {"dose": "A"})
+    assert chosen_grid(analysis, values)[1] < 0.005
+
+
+@pytest.mark.parametrize("remembers", [False, True])
+@pytest.mark.parametrize("seed", range(5))
+def test_groups_keep_in_step_and_have_their_own_times(seed, remembers):
+    rng = np.random.default_rng(seed)
+    times = [rng.uniform(0, 9, rng.integers(0, 30)).round(rng.integers(0, 4)) for _ in range(6)]
+    grid = Resolution(rng.choice([0.3, 1, 2]), {}, grading=seed % 3, halved=seed > 2)
+    for mesh in meshes(grid, times, [x[:2] for x in times], remembers):
+        assert mesh.lengths.min() > 0
+        for k, own in enumerate(times):
+            assert_close(mesh.nodes[mesh.node_at(own, np.full(len(own), k)), k], own, atol=1e-12)
+        for edge in (mesh.nodes[:-1], mesh.nodes[1:]) if remembers else ():
+            assert np.abs(edge / mesh.step - mesh.cell[:, None] - 0.5).max() < 0.5 + 1e-8
 
 
 def test_a_trough_of_many_decades_is_followed():
