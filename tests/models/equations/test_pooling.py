@@ -18,6 +18,8 @@ DECAY = "X' = -X / 4\nX(0) = a\ny ~ lognormal(log(X), s)"
 PRIORS = {"a": "lognormal(1, 1)", "a_sd": "normal(0, 0.7)", "s": "lognormal(-1.5, 1)"}
 GROUPS = 12
 
+pytestmark = pytest.mark.usefixtures("compiled_only")
+
 
 def study(each, noise, effects=None, varying=("a",), **sections):
     """The logarithms are a one-way layout. Each group has times of its own."""

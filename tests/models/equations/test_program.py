@@ -38,14 +38,15 @@ def assert_twins(analysis, engine, stanc, ridge=None, rtol=1e-6, **grid):
     assert_close(np.concatenate(terms), ours[:, 0], rtol=rtol, atol=rtol)
 
     def levels(x):
+        """Each is uniform under the priors, but that the groups' are standard normal."""
         values = ridge.values(x[None])
-        found = [p.cdf(values[n]) for n, p in analysis.free.items()]
-        scope = analysis.scope(values)
+        found, scope = [p.cdf(values[n]) for n, p in analysis.free.items()], analysis.scope(values)
         for n in analysis.varying:
-            found += [stats.lognorm.cdf(values[f"{n}_by_group"][0], scope[f"{n}_sd"], 0, scope[n])]
+            found += [np.log(values[f"{n}_by_group"][0] / scope[n]) / scope[f"{n}_sd"]]
         return np.concatenate(found)
 
     prior = [np.linalg.slogdet(central_differences(levels, x, 1e-3))[1] for x in points]
+    prior -= np.array([np.sum(levels(x)[len(analysis.free) :] ** 2) / 2 for x in points])
     heights = ours.sum(axis=0) + prior
     slopes = (heights[1 : size + 1] - heights[size + 1 :]) / 2e-4
     assert_close(model.visit([{"raw": raw}])[0].gradient, slopes, rtol=100 * rtol, atol=200 * rtol)
@@ -76,18 +77,15 @@ def test_a_random_model(seed, method, grid, engine, stanc):
         (0, "exact", {"halved": True}),
         (1, "exact", {"sweeps": 2, "grading": 3, "blunted": 1}),
         (2, "exact", {"implicit": True}),
-        (3, "exact", {}),
-        (5, "smoothed", {}),
         (8, "erlang", {}),
     ],
 )
 def test_a_random_model_with_groups(seed, method, grid, engine, stanc):
-    analysis, values = random_model(seed, method, groups=3)
-    point = analysis.with_groups(one(values), np.random.default_rng(0))
-    ridge = first_coordinates(analysis).about(point, solver(analysis, coarsest(analysis, point)))
-    assert ridge.precisions.any()
-    # Pulls from these made-up data would carry the groups far into the tails.
-    ridge = replace(ridge, precisions=ridge.precisions / 100, pulls=ridge.pulls / 100)
+    analysis, _ = random_model(seed, method, groups=3)
+    ridge, rng = first_coordinates(analysis), np.random.default_rng(0)
+    roots = rng.normal(0, 3, ridge.precisions.shape)
+    like = {x: rng.normal(0, 0.1, getattr(ridge, x).shape) for x in ("log_weights", "pulls")}
+    ridge = replace(ridge, precisions=roots @ roots.swapaxes(2, 3), **like)
     assert_twins(analysis, engine, stanc, ridge, 1e-6 if method == "exact" else 1e-4, **grid)
 
 

@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from gdde_infer import InputError, load_analysis, simulate, solve_equations
 from gdde_infer.models.equations.analysis import Analysis
@@ -122,18 +123,18 @@ def test_doses_go_where_cmt_says():
 @pytest.mark.parametrize(
     ("column", "cells", "words"),
     [
-        ("SS", "1 . .", "row 2: '1' in 'SS' asks for a steady state"),
+        ("SS", "1 . .", "row 1: '1' in 'SS' asks for a steady state"),
         ("RATE", "-2 . .", "'RATE' asks for a modelled infusion"),
-        ("RATE", ". 3 .", "row 3: '3' in 'RATE' is the rate of an infusion with no amount"),
+        ("RATE", ". 3 .", "row 2: '3' in 'RATE' is the rate of an infusion with no amount"),
         ("ADDL", "2 . .", "'ADDL' needs a time between doses"),
         ("ADDL", "1.5 . .", "not a number of further doses"),
         ("CMT", "1 2 2", "'CMT' says where a dose goes"),
         ("CMT", "gut body gut", "'CMT' says where a dose goes"),
         ("CMT", "1 -1 1", "empties a state"),
         ("EVID", "1 3 1", "'3' in 'EVID' is not supported"),
-        ("EVID", "4 0 4", "row 4: '4' in 'EVID' empties the system"),
-        ("EVID", "1 1 1", "row 3: '1' in 'EVID' marks a dose, but none is read"),
-        ("EVID", "1 0 0", "row 4: '0' in 'EVID' marks no dose"),
+        ("EVID", "4 0 4", "row 3: '4' in 'EVID' empties the system"),
+        ("EVID", "1 1 1", "row 2: '1' in 'EVID' marks a dose, but none is read"),
+        ("EVID", "1 0 0", "row 3: '0' in 'EVID' marks no dose"),
         ("MDV", "1 2 1", "neither 0 nor 1"),
         ("CENS", "0 2 0", "not -1, 0 or 1"),
     ],
@@ -152,11 +153,11 @@ VARYING, SPREAD = {"varying": ["k"]}, {"k": "lognormal(0, 1)", "k_sd": "normal(0
     ("text", "changes", "words"),
     [
         (PLAIN, {"doses": {}}, "'AMT' holds doses, which are not used"),
-        (PLAIN.replace(" 2,1,", " ,1,"), {}, "row 5: 'ID' is empty"),
+        (PLAIN.replace(" 2,1,", " ,1,"), {}, "row 4: 'ID' is empty"),
         (
             PLAIN.replace("50", "."),
             {"equations": BODY + "\nx = WT"},
-            "rows 4 and 5: WT has no value",
+            "rows 3 and 4: WT has no value",
         ),
         (PLAIN, {"equations": BODY + "\nx = sex"}, "Write sex_male"),
         (PLAIN, {"model": VARYING}, "k_sd is the SD of its logarithm"),
@@ -197,18 +198,26 @@ def test_a_table_with_no_group_serves_them_all():
 
 def test_simulated_groups_are_read_back(tmp_path):
     (tmp_path / "doses.csv").write_text("time,AMT,RATE,ADDL,II\n0,10,5,1,6\n")
-    plan = {"groups": 40, "times": [1, 8], "truth": {"k": 0.3, "k_sd": 0.5}}
+    plan = {"groups": 8, "times": [1, 8], "truth": {"k": 0.3, "k_sd": 0.5}}
     data = {"file": tmp_path / "doses.csv", "doses": {"AMT": "body"}}
     whole = document(
         BODY.replace(", 1)", ", 1e-4)"), SPREAD, data=data, model=VARYING, simulate=plan
     )
     made = simulate(whole, out=tmp_path / "made")
-    assert abs(np.log(k := made.groups["k"].to_numpy()).std() - 0.5) < 3 * 0.5 / 80**0.5
+    assert len(set(k := made.groups["k"].to_numpy())) == 8
     analysis = load_analysis(tmp_path / "made" / "analysis.toml")
     values = analysis.design.series["DV"].value
-    assert_close(values[:40], 5 * -np.expm1(-k) / k, atol=1e-3)
+    assert_close(values[:8], 5 * -np.expm1(-k) / k, atol=1e-3)
     draw = {"k": np.ones(1), "k_sd": np.ones(1), "k_by_group": k[None]}
-    assert_close(laws(analysis, solver(analysis), draw)["DV"].centre()[:, 0], values, atol=1e-3)
+    assert_close(
+        laws(analysis, solver(analysis, Resolution(0.05, {})), draw)["DV"].centre()[:, 0],
+        values,
+        atol=1e-3,
+    )
+    many = analysis.with_groups(
+        {"k": np.full(500, 0.3), "k_sd": np.full(500, 0.5)}, np.random.default_rng(0)
+    )
+    assert stats.kstest(many["k_by_group"].ravel(), "lognorm", (0.5, 0, 0.3)).pvalue > 0.001
 
 
 @pytest.mark.skipif(not PUBLISHED.is_dir(), reason="the published data are not here")

@@ -106,7 +106,18 @@ def _doses(
     cell, part = chain_places(lags, meshes[1].step)
     data = {ours.count: lags.shape[1], ours.lags: lags}
     data |= {ours.cell: cell + 1, ours.cells: int(cell.max()) + 1, ours.part: part}
-    for names, impulses, where in zip(ours.doses.values(), both, places, strict=True):
-        table = np.reshape(impulses, (4, -1)).T
-        data |= {names.rows: len(table), names.table: table, names.places: where.reshape(2, -1) + 1}
+    # Many steps, of any group and either mesh, are the same stretch after a dose.
+    owners = [
+        np.broadcast_to(np.arange(design.size) * ours.own_weights, x.shape[1:]) for x in places
+    ]
+    keys = np.hstack([np.reshape([*x, y], (3, -1)) for x, y in zip(places, owners, strict=True)])
+    keys, first, which = np.unique(keys, axis=1, return_index=True, return_inverse=True)
+    times = np.hstack([np.reshape(impulses[:2], (2, -1)) for impulses in both])
+    data |= {ours.pieces: len(first), ours.stretches: times[:, first].T, ours.places: keys + 1}
+    parts = np.split(which.ravel() + 1, [both[0].dose.size])
+    for names, impulses, rows in zip(ours.doses.values(), both, parts, strict=True):
+        layers = len(impulses.dose)
+        data |= {names.layers: layers, names.which: rows.reshape(layers, -1)}
+        data |= {names.table: impulses.dose.reshape(layers, -1).T}
+        data[names.started] = impulses.start[0].ravel()
     return data

@@ -173,9 +173,12 @@ class Source:
         names, delay, method = self.names, memory.delay, self._analysis.method
         stem, largest = names.of[delay.content or name], largest_shape(self._analysis, delay)
         ends = "weights stay_weights zero own older held kept first past_values lags"
-        own = self._locals(stem, f"{ends} count cells cell part scaled survival dose_course")
+        own = self._locals(
+            stem,
+            f"{ends} pieces stretches places unit count cells cell part scaled survival dose_course",
+        )
         doses = {
-            level: Part(**self._locals(f"{level}_{stem}_dose", "rows table places"))
+            level: Part(**self._locals(f"{level}_{stem}_dose", "layers table started which"))
             for level in LEVELS
         }
         dosed = [n for n, one in self.scheme.memories.items() if one.impulses]

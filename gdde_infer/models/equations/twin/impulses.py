@@ -44,8 +44,8 @@ def impulses_on(mesh: Mesh, amounts: Array, memory: float) -> Impulses:
     courses, layers = [], 1
     for nodes, given in zip(mesh.nodes.T, amounts.T, strict=True):
         firsts = np.union1d(0, np.flatnonzero(given))
-        # A few are followed to the end, so that a long tail keeps its digits.
-        reach = np.inf if len(firsts) <= 3 else memory
+        # Where it costs little they are followed to the end, so that a long tail keeps its digits.
+        reach = np.inf if len(firsts) * amounts.shape[1] <= 3 else memory
         lasts = np.minimum(np.searchsorted(nodes, nodes[firsts] + reach), len(given))
         layers = max(layers, *(np.searchsorted(firsts, lasts) - np.arange(len(firsts))))
         courses.append(zip(firsts, lasts, strict=True))

@@ -37,32 +37,36 @@ vector table_log_survival(matrix table, array[] int cell, data vector part) {
 }
 
 /**
- * For each step: what is left of the doses at its end, and their outflow at its start and its end.
- * `doses` has a row for each group, within each step, within each layer of doses: the time from the
- * dose to the step's start and to its end, the amount, and 1 where the starting value is added.
- * `places` finds those two times in `survival`, a logarithm, with 1 for no time.
- * `terms` has a column for each group: the starting value, the mean, the shape and the loss.
+ * For each stretch of time after a unit dose: what is left at its end, and the outflow at its start
+ * and at its end. `stretches` has those two times. `places` finds them in `survival`, a logarithm,
+ * with 1 for no time; and then the column of `terms`, which are the mean, the shape and the loss.
  */
-matrix dose_course(vector survival, matrix terms, data matrix doses, array[,] int places, int steps) {
-  int n = rows(doses);
-  int times = n %/% cols(terms);
-  vector[n] shape = to_vector(rep_matrix(terms[3]', times));
-  vector[n] rate = to_vector(rep_matrix((terms[3] ./ terms[2])', times));
-  vector[n] loss = to_vector(rep_matrix(terms[4]', times));
-  vector[n] length = doses[:, 2] - doses[:, 1];
-  vector[n] amount = doses[:, 3] + to_vector(rep_matrix(terms[1]', times)) .* doses[:, 4];
+matrix unit_course(vector survival, matrix terms, data matrix stretches, array[,] int places) {
+  int n = rows(stretches);
+  vector[n] length = stretches[:, 2] - stretches[:, 1];
+  vector[n] loss = to_vector(terms[3])[places[3]];
   vector[1 + rows(survival)] known = append_row(0, survival);
   vector[n] earlier = known[places[1]];
   vector[n] later = known[places[2]];
-  vector[n] flow = amount .* exp(earlier - loss .* (doses[:, 1] + length / 2))
-                   .* expm1(later - earlier) .* (-2 ./ length);
-  // The amount that leaves in a step is exact. The gamma's density divides it between the ends.
-  vector[n] late = flow .* inv_logit((shape - 1) .* log(doses[:, 2] ./ fmax(doses[:, 1], length / 100))
-                                     - (rate + loss) .* length);
-  vector[n] left = amount .* exp(later - loss .* doses[:, 2]);
-  int layers = times %/% steps;
-  int each = n %/% layers;
-  vector[layers] ones = rep_vector(1, layers);
-  return append_col(to_matrix(left, each, layers) * ones,
-                    append_col(to_matrix(flow - late, each, layers) * ones, to_matrix(late, each, layers) * ones));
+  vector[n] flow = exp(earlier - loss .* (stretches[:, 1] + length / 2)) .* expm1(later - earlier) .* (-2 ./ length);
+  // The amount that leaves is exact. The gamma's density divides it between the ends.
+  vector[n] growth = log(stretches[:, 2] ./ fmax(stretches[:, 1], length / 100));
+  vector[n] late = flow .* inv_logit(to_vector(terms[2] - 1)[places[3]] .* growth
+                                     - to_vector(terms[2] ./ terms[1] + terms[3])[places[3]] .* length);
+  return append_col(exp(later - loss .* stretches[:, 2]), append_col(flow - late, late));
+}
+
+/**
+ * The same three for all the doses together, for each group within each step. Doses whose courses
+ * overlap are in different layers. `which` is the row of `unit`, and `started` is 1 where each
+ * group's starting value is added to the dose.
+ */
+matrix dose_course(matrix unit, row_vector start, data matrix doses, data vector started, array[,] int which) {
+  int n = rows(doses);
+  vector[n] starts = to_vector(rep_matrix(start', n %/% cols(start)));
+  matrix[n, 3] course = rep_matrix(doses[:, 1] + starts .* started, 3) .* unit[which[1]];
+  for (layer in 2:cols(doses)) {
+    course += rep_matrix(doses[:, layer], 3) .* unit[which[layer]];
+  }
+  return course;
 }
