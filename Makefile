@@ -9,7 +9,7 @@ BIN := $(VENV)/bin
 RUN := $(BIN)/python
 
 .PHONY: all simulate fit report test test-slow lint docs cmdstan paper calibrate study outbreaks \
-	people checks declared bench bench-equations bench-rt bench-solver bench-fit bench-memory \
+	people checks declared groups bench bench-equations bench-rt bench-solver bench-fit bench-memory \
 	bench-batch
 # Each step uses every core already, and a benchmark must have the machine to itself.
 .NOTPARALLEL:
@@ -72,7 +72,7 @@ docs: $(VENV)/.has-docs
 cmdstan: $(VENV)/.has-package
 	$(RUN) scripts/install_cmdstan.py $(ARGS)
 
-paper calibrate outbreaks people checks declared: $(VENV)/.has-package
+paper calibrate outbreaks people checks declared groups: $(VENV)/.has-package
 	$(RUN) scripts/$@.py $(ARGS)
 
 study: $(VENV)/.has-package

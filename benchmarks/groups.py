@@ -1,6 +1,7 @@
 """The cost of a gradient with groups, as their number grows tenfold."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ N' = k * delay(N / (1 + (N / v)^2), m, j, past=1) - N / 4
 N(0) = 1
 y ~ normal(N, 0.2)
 """
+SIZES = (5, 20)
 TIMES = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24])
 # The equations, what varies, and whether each group has times of its own.
 DESIGNS = {
@@ -62,17 +64,17 @@ def _measure(job: tuple[str, str, int]) -> tuple[float, float]:
     return 1e3 * seconds, (process.memory_info().rss - before) / 1e6
 
 
-def scaling(engines: list[str], fewest: int = 20) -> pd.DataFrame:
-    """On one grid. Each size has a new process, and nothing runs beside it."""
+def scaling(engines: list[str]) -> pd.DataFrame:
+    """On one grid. The sizes take turns, each in a new process, and the quickest of three counts."""
     rows = []
-    for engine, design in ((engine, design) for engine in engines for design in DESIGNS):
+    for engine, design, fewest in product(engines, DESIGNS, SIZES):
         found = []
-        for job in ((engine, design, fewest), (engine, design, 10 * fewest)):
+        for job in [(engine, design, fewest), (engine, design, 10 * fewest)] * 3:
             [(_, result)] = run_tasks(_measure, [(job, job)], workers=1)
             if isinstance(result, Failure):
                 raise RuntimeError(f"{job}: {result}")
             found.append(result)
-        (ms, mb), (more_ms, more_mb) = found
-        rows.append((engine, design, ms, more_ms, more_ms / ms, mb, more_mb, more_mb / mb))
-    columns = ["ms", "ms_at_ten_times", "ratio", "mb", "mb_at_ten_times", "memory_ratio"]
+        (ms, mb), (more_ms, more_mb) = np.reshape(found, (3, 2, 2)).min(axis=0)
+        rows.append((engine, design, fewest, ms, more_ms / ms, mb, more_mb / mb))
+    columns = ["groups", "ms", "ratio_at_ten_times", "mb", "memory_ratio"]
     return pd.DataFrame(rows, columns=["engine", "design", *columns])

@@ -8,8 +8,9 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 
 from benchmarks.equations import against_chains, horizons, whole_fits
 from benchmarks.fit_speed import engines_found
+from benchmarks.groups import scaling
 
-PARTS = {"fits": whole_fits, "horizons": horizons, "chains": against_chains}
+PARTS = {"fits": whole_fits, "horizons": horizons, "groups": scaling, "chains": against_chains}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -154,7 +154,7 @@ def _sampled(
     refits = 0
     while True:
         kept = _kept(problem.sampler, model, len(weighty(modes)))
-        watch = Watch(problem.quoted, problem.latent, problem.rough)
+        watch = Watch(problem.quoted, problem.latent, problem.acceptance)
         sampled = sample(model, modes, kept, rng, watch, progress, _load_libraries)
         accuracy = problem.accuracy(flat(sampled.draws.variables))
         if refits == MOST_REFITS or not problem.refine():
@@ -177,7 +177,8 @@ def search(
         model, modes = _reloaded(problem, model, modes)
     for length in problem.pilots:
         runs = [pilot(model, mode, length, rng, progress) for mode in weighty(modes)]
-        problem.rough = any(run.stats["diverging"].any() for run in runs)
+        diverged = any(run.stats["diverging"].any() for run in runs)
+        problem.acceptance = 0.98 if diverged else type(problem).acceptance
         parts = [flat(run.variables) for run in runs]
         if problem.learn({name: np.concatenate([x[name] for x in parts]) for name in parts[0]}):
             model, modes = _reloaded(problem, model, weighty(modes))

@@ -39,7 +39,7 @@ class Problem(ABC):
     sampler: SamplerSettings
     latent: tuple[str, ...] = ()  # parameters that nobody quotes, whose chains need only agree
     pilots: tuple[int, ...] = ()  # the lengths of short runs to `learn` from, at each mode
-    rough = False  # whether the last of them diverged, so that short steps are needed
+    acceptance: float | None = None  # the sampler's first adapt_delta, where the usual is too low
     no_twin = "This Stan program has no Python twin."  # or "", if it has one
 
     @abstractmethod

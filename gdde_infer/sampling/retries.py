@@ -26,7 +26,7 @@ class Watch(NamedTuple):
 
     derive: Derive  # as well as the parameters must
     latent: tuple[str, ...] = ()  # but for these, whose chains need only agree
-    rough: bool = False  # whether a pilot diverged
+    acceptance: float | None = None  # to aim at first, where short steps are known to be needed
 
 
 class Sampled(NamedTuple):
@@ -57,9 +57,10 @@ def sample(
             inv_metric=home.covariance,
             step_size=0.5,
             # With more parameters there are more corners, and a refit costs more than short steps.
-            adapt_delta=settings.adapt_delta or (0.98 if watch.rough else 0.9 if hard else 0.8),
+            adapt_delta=settings.adapt_delta or watch.acceptance or (0.9 if hard else 0.8),
             # Long trajectories mean a poor metric, and learning a better one is cheaper.
-            max_treedepth=settings.max_treedepth or (6 if size <= SMALL and not watch.rough else 8),
+            max_treedepth=settings.max_treedepth
+            or (6 if size <= SMALL and not watch.acceptance else 8),
         )
         for home in homes
     ]

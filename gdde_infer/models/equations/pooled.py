@@ -30,7 +30,7 @@ def as_problem(analysis: Analysis) -> Equations:
 class Pooled(Equations):
     """Only the highest peak is sampled, since the coordinates suit one. A rival draws a warning."""
 
-    latent = ("raw",)
+    latent, acceptance = ("raw",), 0.9  # with few groups, a spread has corners
     ridge: Pooling
 
     def __init__(self, analysis: Analysis) -> None:
