@@ -10,9 +10,15 @@ from gdde_infer.arrays import Array
 from gdde_infer.engines.interface import Point, StanModel, Values
 from gdde_infer.models.equations.analysis import Analysis, Draws, each_of, some
 from gdde_infer.models.equations.problem import Equations
-from gdde_infer.models.equations.program.pooling import Pooling, first_coordinates
+from gdde_infer.models.equations.program.pooling import Pooling
 from gdde_infer.models.equations.program.ridge import Ridge
-from gdde_infer.models.equations.program.search import Peak, Search, merged, search
+from gdde_infer.models.equations.program.search import (
+    Peak,
+    Search,
+    merged,
+    search,
+    search_coordinates,
+)
 from gdde_infer.models.equations.twin.likelihood import solver
 from gdde_infer.models.equations.twin.resolution import choose_resolution, cost
 from gdde_infer.models.problem import Outputs
@@ -41,7 +47,7 @@ class Pooled(Equations):
         size = self.analysis.design.size
         chosen = np.linspace(0, size - 1, min(size, SEARCHED)).astype(int).tolist()
         few, _ = self.analysis.only(chosen, {})
-        like = partial(self._like, model, grid=self.resolution, ridge=first_coordinates(few))
+        like = partial(self._like, model, grid=self.resolution, ridge=search_coordinates(few))
         found = search(few, self.resolution, like, rng)
         top, settled, lower = found.peaks[0].point.height, [], []
         for k, (point, reached) in enumerate(found.peaks):

@@ -163,13 +163,30 @@ def largest_shape(analysis: Analysis, delay: Delay) -> float:
     return float(np.nanquantile(_drawn(analysis, delay.shape), 0.999))
 
 
+def _in_equations(system: System) -> list[Node]:
+    """All that the observed states are solved from."""
+    solved = system.behind(system.seen)
+    states = [system.delays[x].content if x in system.delays else x for x in solved]
+    starts = [Name(start_of(name)) for name in states if name in system.states]
+    return [*(x for name in solved for x in system.drivers(name)), *starts]
+
+
 def idle_parameters(analysis: Analysis) -> list[str]:
     """Those that no observation depends on."""
     system = analysis.system
-    solved = system.behind(system.seen)
-    roots = [x for one in system.observations.values() for x in one.arguments]
-    roots += [x for name in solved for x in system.drivers(name)]
-    states = [system.delays[x].content if x in system.delays else x for x in solved]
-    roots += [Name(start_of(name)) for name in states if name in system.states]
-    reached = system.reached(*roots)
+    arguments = [x for one in system.observations.values() for x in one.arguments]
+    reached = system.reached(*arguments, *_in_equations(system))
     return [name for name in analysis.free if name not in (*reached, *map(spread_of, reached))]
+
+
+def noise_parameters(analysis: Analysis) -> list[str]:
+    """Those that set only how widely the observations scatter."""
+    system, noise, centres = analysis.system, [], []
+    for one in system.observations.values():
+        for label, node in zip(one.distribution.arguments, one.arguments, strict=True):
+            if label in ("sigma", "nu", "phi") or (label == "alpha" and not system.solved_in(node)):
+                noise.append(node)
+            elif label != "beta":  # a gamma's rate has its shape in it
+                centres.append(node)
+    others = system.reached(*centres, *_in_equations(system))
+    return [name for name in analysis.free if name in system.reached(*noise) and name not in others]

@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gdde_infer.arrays import Array
-from gdde_infer.models.equations.analysis import Analysis, Draws, count_of, each_of, spread_of
+from gdde_infer.models.equations.analysis import Analysis, Draws, count_of, each_of, some, spread_of
+from gdde_infer.models.equations.priors import noise_parameters
 from gdde_infer.models.equations.program.ridge import Ridge, value_at
 from gdde_infer.models.equations.twin.likelihood import Solver, log_lik_by_group
 
@@ -109,40 +110,47 @@ class Pooling(Ridge):
         near |= self.named(logs + rng.normal(0, 1e-3, (count, *logs.shape[1:])))
         return self.likened(near, solve)
 
-    def likened(self, draws: Draws, solve: Solver) -> "Pooling":
-        """By regressing the likelihood's slopes on these draws; or itself, if any is not finite."""
-        analysis, logs, terms = self.analysis, self._logs(draws), self._terms(draws)
+    def _differences(self, draws: Draws, solve: Solver) -> tuple[Array, Array]:
+        """Slopes and curvatures of the log likelihood, as (series, group, draw, parameter)."""
+        logs = self._logs(draws)
         count, groups, size = logs.shape
         nudges = NUDGE * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
         moved = {name: np.tile(draws[name], len(nudges)) for name in self.priors}
         moved |= self.named((logs + nudges[:, None, None]).reshape(-1, groups, size))
-        found = log_lik_by_group(analysis, solve, moved).reshape(-1, groups, len(nudges), count)
-        if not np.isfinite(found).all():
+        found = log_lik_by_group(self.analysis, solve, moved).reshape(
+            -1, groups, len(nudges), count
+        )
+        level, up, down = np.split(found.swapaxes(2, 3), [1, 1 + size], axis=3)
+        with np.errstate(invalid="ignore"):
+            return (up - down) / (2 * NUDGE), (2 * level - up - down) / NUDGE**2
+
+    def _log_weights(self, draws: Draws, solve: Solver) -> Array:
+        """How each series' curvature follows its noise. An SD's logarithm has the slope -2."""
+        few, names = some(draws, 6), list(self.priors)
+        slopes = np.zeros((len(self.analysis.design.series), len(names)))
+        for name in noise_parameters(self.analysis):
+            position, prior = self.positions(few)[:, names.index(name)], self.priors[name]
+            both = {n: np.concatenate([x, x]) for n, x in few.items()}
+            both[name] = value_at(prior, np.append(position - 0.1, position + 0.1))
+            low, high = np.split(self._differences(both, solve)[1].sum(axis=(1, 3)), 2, axis=1)
+            with np.errstate(all="ignore"):
+                found = np.nan_to_num(np.log(high / low) / 0.2, posinf=0, neginf=0)
+            slopes[:, names.index(name)] = np.clip(np.median(found, axis=1), -2, 2)
+        return np.column_stack([-slopes @ self.positions(draws).mean(axis=0), slopes])
+
+    def likened(self, draws: Draws, solve: Solver) -> "Pooling":
+        """By regressing the likelihood's slopes on these draws; or itself, if any is not finite."""
+        analysis, logs, terms = self.analysis, self._logs(draws).swapaxes(0, 1), self._terms(draws)
+        if not np.isfinite(slopes := self._differences(draws, solve)[0]).all():
             return self
-        like = [np.zeros_like(x) for x in (self.log_weights, self.precisions, self.pulls)]
-        system, names = analysis.system, list(self.priors)
-        shared = [n in system.given and n not in analysis.varying for n in names]
-        for name, heights in zip(analysis.design.series, found, strict=True):
-            level, up, down = np.split(heights, [1, 1 + size], axis=1)
-            reached = system.reached(*system.observations[name].arguments)
-            noise = np.array([True, *(np.array(shared) & np.isin(names, reached))])
-            k = list(system.observations).index(name)
-            like[0][k, noise] = _log_weight(terms[:, noise], np.sum(2 * level - up - down, (0, 1)))
-            slopes = (up - down).swapaxes(1, 2) / (2 * NUDGE * np.exp(terms @ like[0][k])[:, None])
-            used = np.array([True, *shared])
-            like[1][k], like[2][k][..., used] = _normal(terms[:, used], logs.swapaxes(0, 1), slopes)
-        return replace(self, log_weights=like[0], precisions=like[1], pulls=like[2])
-
-
-def _log_weight(terms: Array, curvatures: Array) -> Array:
-    """An SD's logarithm has the slope -2, and none needs more."""
-    if curvatures.min() <= 0:
-        return np.zeros(terms.shape[1])
-    middle = terms.mean(axis=0)
-    slopes = np.clip(
-        np.linalg.lstsq(terms - middle, np.log(curvatures / curvatures.mean()))[0], -2, 2
-    )
-    return np.append(-slopes[1:] @ middle[1:], slopes[1:])
+        shared = [n in analysis.system.given and n not in analysis.varying for n in self.priors]
+        used, log_weights = np.array([True, *shared]), self._log_weights(draws, solve)
+        precisions, pulls = np.zeros_like(self.precisions), np.zeros_like(self.pulls)
+        for k, weights in enumerate(np.exp(log_weights @ terms.T)):
+            precisions[k], pulls[k][..., used] = _normal(
+                terms[:, used], logs, slopes[k] / weights[:, None]
+            )
+        return replace(self, log_weights=log_weights, precisions=precisions, pulls=pulls)
 
 
 def _normal(terms: Array, logs: Array, slopes: Array) -> tuple[Array, Array]:

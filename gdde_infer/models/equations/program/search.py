@@ -13,7 +13,8 @@ import numpy as np
 from gdde_infer.arrays import Array
 from gdde_infer.engines.interface import Point, StanModel
 from gdde_infer.errors import InputError
-from gdde_infer.models.equations.analysis import Analysis, Draws, taken
+from gdde_infer.models.equations.analysis import Analysis, Draws, spread_of, taken
+from gdde_infer.models.equations.priors import noise_parameters
 from gdde_infer.models.equations.program.pooling import first_coordinates
 from gdde_infer.models.equations.program.ridge import Ridge
 from gdde_infer.models.equations.twin.likelihood import log_lik, solver
@@ -92,11 +93,26 @@ class Search:
             )
 
 
+def _held(analysis: Analysis) -> np.ndarray:
+    """Which parameters a search with groups keeps at their priors' medians: the spreads and noise.
+
+    Else it would give each group a curve through its points, and take the noise to zero.
+    """
+    names = [*map(spread_of, analysis.varying), *noise_parameters(analysis)]
+    return np.isin(list(analysis.free), names if analysis.varying else [])
+
+
+def search_coordinates(analysis: Analysis) -> Ridge:
+    ridge = first_coordinates(analysis)
+    return replace(ridge, axes=ridge.axes * np.where(_held(analysis), 1e-7, 1))
+
+
 def _screened(
     analysis: Analysis, resolution: Resolution, rng: np.random.Generator, count: int
 ) -> tuple[dict[str, Array], Array]:
     """Draws from the priors, and the log likelihood of each observation."""
     levels = rng.uniform(0.002, 0.998, (len(analysis.free), count))
+    levels[_held(analysis)] = 0.5
     draws = {n: p.quantile(x) for (n, p), x in zip(analysis.free.items(), levels, strict=True)}
     terms = log_lik(analysis, solver(analysis, resolution), draws)
     return draws, np.nan_to_num(terms, nan=-np.inf, neginf=-np.inf)
@@ -118,8 +134,8 @@ def search(
     model_for: Callable[[Analysis], StanModel],
     rng: np.random.Generator,
 ) -> Search:
-    """`model_for` loads the program in the priors' own coordinates, with an analysis's data."""
-    ridge, design = first_coordinates(analysis), analysis.design
+    """`model_for` loads the program with an analysis's data, in `search_coordinates`."""
+    ridge, design = search_coordinates(analysis), analysis.design
     times = np.concatenate([series.time for series in design.series.values()])
     ends = np.unique(np.quantile(times[times > 0], SHARES, method="higher"))
     parts = [replace(analysis, design=design.until(end)) for end in ends[:-1]]
