@@ -36,22 +36,18 @@ def transit(out: Path) -> bool:
     return max(map(abs, gaps.values())) < 1
 
 
-def _beside_exponential(name: str, out: Path, **data: object) -> bool:
-    runs = {
-        label: _fit(HERE / f"{name}.toml", out / f"{name}-{label}", changes, **data)
-        for label, changes in (("gamma", {}), ("exponential", {"priors.j": 1}))
-    }
-    for unit in ("observation", "group"):
-        print(compare(runs, leave_out=unit, out=out / f"{name}-by-{unit}"), flush=True)
-    return all(run.verdict != "failed" for run in runs.values())
-
-
 def influenza(out: Path) -> bool:
     titres = np.loadtxt(PUBLISHED / "influenza_volunteers" / "titres.csv", delimiter=",")
     rows = [(k + 1, day + 1, str(x) if x else UNDETECTED) for (k, day), x in np.ndenumerate(titres)]
     table = pd.DataFrame(rows, columns=["volunteer", "day", "titre"])
-    return _beside_exponential("influenza", out, data=table)
+    runs = {
+        label: _fit(HERE / "influenza.toml", out / f"influenza-{label}", changes, data=table)
+        for label, changes in (("gamma", {}), ("exponential", {"priors.j": 1}))
+    }
+    for unit in ("observation", "group"):
+        print(compare(runs, leave_out=unit, out=out / f"influenza-by-{unit}"), flush=True)
+    return all(run.verdict != "failed" for run in runs.values())
 
 
 def warfarin(out: Path) -> bool:
-    return _beside_exponential("warfarin", out)
+    return _fit(HERE / "warfarin.toml", out / "warfarin").verdict != "failed"

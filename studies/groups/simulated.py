@@ -64,7 +64,7 @@ DESIGNS = {
 
 def replicate(job: tuple[str, int]) -> pd.DataFrame:
     (example, truth, make), seed = DESIGNS[job[0]], job[1]
-    changes = {"sampler.seed": seed, "sampler.draws": 500, "simulate": None}
+    changes = {"sampler.seed": seed, "simulate": None}
     table = make(np.random.default_rng(seed))
     analysis = load_analysis(EXAMPLES / example / "analysis.toml", set=changes, data=table)
     run = fit_problem(problem_of(analysis), cores=1)

@@ -124,7 +124,10 @@ class Pooled(Equations):
         return [Mode(peak, covariance)]
 
     def _suited_to(self, draws: Draws) -> Ridge:
-        enough = max(100, 4 * (len(self.analysis.free) + len(self.analysis.varying)))
+        enough = max(
+            int(np.clip(6000 / self.analysis.design.size, 100, 250)),
+            4 * (len(self.analysis.free) + len(self.analysis.varying)),
+        )
         likened = self.ridge.likened(some(draws, enough), solver(self.analysis, self.resolution))
         return replace(likened.fitted(draws))
 

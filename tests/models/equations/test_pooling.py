@@ -1,5 +1,7 @@
 """Fits with groups, against posteriors and scores that are known in closed form."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ from gdde_infer.models.equations.results.marginal import log_lik_of_groups
 from gdde_infer.models.equations.results.population import effect_findings, predictive_check
 from gdde_infer.models.equations.twin.likelihood import solver
 from gdde_infer.models.equations.twin.mesh import Resolution
+from gdde_infer.settings.priors import parse_prior
 from tests.models.equations.support import declared, one
 from tests.support import assert_close
 
@@ -77,8 +80,10 @@ def test_rich_data(engine):
     assert_exact(fit(analysis, progress=False), logs)
 
 
-def test_a_normal_likelihood_is_likened_exactly():
+@pytest.mark.parametrize("noise", ["lognormal(-1.5, 1)", "normal(0, 0.3) T[0, ]"])
+def test_a_normal_likelihood_is_likened_exactly(noise):
     analysis, logs = study(5, 0.2)
+    analysis = replace(analysis, priors=analysis.priors | {"s": parse_prior("s", noise)})
     point = analysis.with_groups(one({"a": 3, "a_sd": 0.4, "s": 0.2}), np.random.default_rng(0))
     pooling = first_coordinates(analysis).about(point, solver(analysis, Resolution(1, {})))
     mean, factor = pooling.law(one({"a": 2, "a_sd": 0.1, "s": 0.5}))

@@ -103,7 +103,9 @@ def test_a_random_model_with_groups(seed, method, grid, engine, stanc):
 def test_the_smallest_models_with_groups(text, stanc):
     table = {"id": [1, 1, 2], "time": [1, 2, 1.7], "y": [0, 1, 2]}
     table |= {"size": [3, 3, 4]} if "size" in text else {}
-    priors = around({"k": 1, "k_sd": 0.2} | ({"s": 1} if re.search(r"\bs\b", text) else {}))
+    priors = {"k_sd": "normal(0, 0.2)"} | around(
+        {"k": 1} | ({"s": 1} if re.search(r"\bs\b", text) else {})
+    )
     analysis = declared(text, priors, table, data={"group": "id"}, model={"varying": ["k"]})
     assert_twins(analysis, "embedded", stanc, rtol=1e-5, implicit="min(" in text)
 
@@ -182,6 +184,8 @@ def test_the_ridge_is_straightened_and_can_be_undone():
     assert Ridge.of_priors(priors).fitted(one({"a": 1, "b": 1})).shifts.max() == 0
     upper = parse_prior("a", "normal(0, 1) T[, 2]")
     assert_close(value_at(upper, position_of(upper, np.array(-1.0))), -1, rtol=1e-12)
+    half, values = parse_prior("a", "normal(0, 1) T[0, ]"), np.array([1e-9, 0.2, 500])
+    assert_close(value_at(half, position_of(half, values)), values, rtol=1e-12)
 
 
 EXAMPLES = [

@@ -13,7 +13,7 @@ import numpy as np
 from gdde_infer.arrays import Array
 from gdde_infer.models.equations.analysis import Analysis, Draws, count_of, each_of, some, spread_of
 from gdde_infer.models.equations.priors import noise_parameters
-from gdde_infer.models.equations.program.ridge import Ridge, value_at
+from gdde_infer.models.equations.program.ridge import Ridge, knee_of, value_at
 from gdde_infer.models.equations.twin.likelihood import Solver, log_lik_by_group
 
 NUDGE = 0.004  # of a logarithm, for the likelihood's slope and curvature
@@ -37,7 +37,8 @@ class Pooling(Ridge):
     """`raw` has the ridge's coordinates, and then those of one group after another.
 
     A series' log likelihood is taken as weight (pull . d - d . precision d / 2), where the weight
-    follows its noise. The weight's logarithm and the pull are linear in 1 and the position.
+    follows its noise. The weight's logarithm and the pull are linear in some terms: 1, and
+    each parameter's position or, if that has a knee, its logarithm.
     """
 
     analysis: Analysis
@@ -57,7 +58,11 @@ class Pooling(Ridge):
         }
 
     def _terms(self, values: Draws) -> Array:
-        return np.column_stack([np.ones(count_of(values)), self.positions(values)])
+        terms = np.column_stack([np.ones(count_of(values)), self.positions(values)])
+        for k, (name, prior) in enumerate(self.priors.items(), 1):
+            if knee_of(prior):
+                terms[:, k] = np.log(np.maximum(values[name] - prior.lower, 1e-300))
+        return terms
 
     def law(self, values: Draws) -> tuple[Array, Array]:
         """For each draw and group: the logarithms' mean, and their precision's upper factor."""
@@ -134,9 +139,10 @@ class Pooling(Ridge):
             both[name] = value_at(prior, np.append(position - 0.1, position + 0.1))
             low, high = np.split(self._differences(both, solve)[1].sum(axis=(1, 3)), 2, axis=1)
             with np.errstate(all="ignore"):
-                found = np.nan_to_num(np.log(high / low) / 0.2, posinf=0, neginf=0)
+                apart = np.diff(self._terms(both)[:, 1 + names.index(name)].reshape(2, -1), axis=0)
+                found = np.nan_to_num(np.log(high / low) / apart, posinf=0, neginf=0)
             slopes[:, names.index(name)] = np.clip(np.median(found, axis=1), -2, 2)
-        return np.column_stack([-slopes @ self.positions(draws).mean(axis=0), slopes])
+        return np.column_stack([-slopes @ self._terms(draws)[:, 1:].mean(axis=0), slopes])
 
     def likened(self, draws: Draws, solve: Solver) -> "Pooling":
         """By regressing the likelihood's slopes on these draws; or itself, if any is not finite."""
@@ -147,8 +153,9 @@ class Pooling(Ridge):
         used, log_weights = np.array([True, *shared]), self._log_weights(draws, solve)
         precisions, pulls = np.zeros_like(self.precisions), np.zeros_like(self.pulls)
         for k, weights in enumerate(np.exp(log_weights @ terms.T)):
+            root = np.sqrt(weights)[:, None]  # an error matters most where the noise is least
             precisions[k], pulls[k][..., used] = _normal(
-                terms[:, used], logs, slopes[k] / weights[:, None]
+                root * terms[:, used], root * logs, slopes[k] / root
             )
         return replace(self, log_weights=log_weights, precisions=precisions, pulls=pulls)
 

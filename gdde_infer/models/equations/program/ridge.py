@@ -6,6 +6,7 @@ A parameter's position is its logarithm, its log odds or itself, as its prior's 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +19,23 @@ from gdde_infer.settings.priors import Prior
 HINGES = 6  # with which each axis may bend
 
 
+@cache
+def knee_of(prior: Prior) -> float | None:
+    """For a prior that is flat at its one bound, as a half-normal is: where a logarithm gives way.
+
+    On a logarithmic scale throughout, its posterior has a long tail and then a wall.
+    """
+    if prior.lower == -math.inf or prior.upper < math.inf:
+        return None
+    least, low, median = prior.quantile([0.001, 0.01, 0.5]) - prior.lower
+    flat = abs(10 * least - low) < 0.02 * low and low > 0.01 * median
+    return float(median / 3) if flat else None
+
+
 def position_of(prior: Prior, value: Array) -> Array:
+    if knee := knee_of(prior):
+        excess = np.maximum(value - prior.lower, 1e-300) / knee
+        return np.asarray(excess + np.log(-np.expm1(-excess)))
     with np.errstate(divide="ignore"):
         above = np.log(np.maximum(value - prior.lower, 1e-300)) if prior.lower > -math.inf else 0
         below = np.log(np.maximum(prior.upper - value, 1e-300)) if prior.upper < math.inf else 0
@@ -29,6 +46,8 @@ def position_of(prior: Prior, value: Array) -> Array:
 
 def value_at(prior: Prior, position: Array) -> Array:
     lower, upper = prior.lower > -math.inf, prior.upper < math.inf
+    if knee := knee_of(prior):
+        return prior.lower + knee * np.logaddexp(0, position)
     if lower and upper:
         return prior.lower + (prior.upper - prior.lower) * special.expit(position)
     with np.errstate(over="ignore"):
@@ -42,6 +61,9 @@ def bounded_in_stan(prior: Prior, position: str) -> dict[str, str]:
     lower, upper = prior.lower > -math.inf, prior.upper < math.inf
     low, width = repr(prior.lower), repr(prior.upper - prior.lower)
     start = f"{low} + " if prior.lower else ""
+    if knee := knee_of(prior):
+        value = f"{start}{knee!r} * log1p_exp({position})"
+        return {"value": value, "jacobian": f"log_inv_logit({position})"}
     if lower and upper:
         scale = f"{width} * " if number_text(prior.upper - prior.lower) != "1" else ""
         slope = f"log_inv_logit({position}) + log_inv_logit(-{position})"

@@ -15,7 +15,7 @@ from gdde_infer.models.equations.language.system import Observation, start_of
 from gdde_infer.models.equations.language.tree import TIME, ZERO, Name, Node, as_text, names_in
 from gdde_infer.models.equations.priors import largest_shape
 from gdde_infer.models.equations.program.names import LEVELS, TEMPLATES, StanNames
-from gdde_infer.models.equations.program.ridge import HINGES, bounded_in_stan
+from gdde_infer.models.equations.program.ridge import HINGES, bounded_in_stan, knee_of
 from gdde_infer.models.equations.twin.kernels import CHAIN_CELLS
 from gdde_infer.models.equations.twin.scheme import Memory, Update, scheme_for, written_out
 
@@ -77,6 +77,9 @@ class Source:
                 Part(
                     name=names.of[name],
                     prior=prior.stan(),
+                    term=f"log({names.of[name]}{f' - {prior.lower!r}' * bool(prior.lower)})"
+                    if knee_of(prior)
+                    else f"position[{k}]",
                     **bounded_in_stan(prior, f"position[{k}]"),
                 )
                 for k, (name, prior) in enumerate(analysis.free.items(), 1)
