@@ -47,6 +47,7 @@ nav:
       - reference/outbreak-model.md
       - reference/rt.md
       - reference/equations.md
+      - reference/groups.md
       - reference/verdict.md
       - Many fits: reference/many-fits.md
       - reference/python.md
@@ -60,6 +61,7 @@ nav:
       - evidence/warnings.md
       - evidence/rt.md
       - Declared models: evidence/declared-models.md
+      - Groups: evidence/groups.md
       - evidence/outbreaks.md
       - The cost of a wrong shape: evidence/shape.md
       - evidence/speed.md

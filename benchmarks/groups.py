@@ -65,7 +65,7 @@ def _measure(job: tuple[str, str, int]) -> tuple[float, float]:
 
 
 def scaling(engines: list[str]) -> pd.DataFrame:
-    """On one grid. The sizes take turns, each in a new process, and the quickest of three counts."""
+    """On one grid. The sizes take turns, each in a new process; the quickest of three counts."""
     rows = []
     for engine, design, fewest in product(engines, DESIGNS, SIZES):
         found = []

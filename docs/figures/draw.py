@@ -1,4 +1,4 @@
-"""Fit the tutorials' examples, and draw their pictures and the README's again."""
+"""Fit some examples, and draw the pictures of the docs and the README again."""
 
 import io
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 from PIL import Image
 
 import gdde_infer as gdde
+from gdde_infer.models.equations.report.groups import each_figure
 
 HERE = Path(__file__).resolve().parent
 # The report's figures that a tutorial shows side by side, and the y label of the README's panel.
@@ -49,3 +50,5 @@ if __name__ == "__main__":
         figures = gdde.figures(gdde.fit(HERE.parents[1] / "examples" / name / "analysis.toml"))
         side_by_side([image(figures[key]) for key in shown]).save(HERE / f"{name}.png")
         panel(figures[shown[0]], label).save(HERE / f"{name}-small.png")
+    run = gdde.fit(HERE.parents[1] / "examples" / "subjects" / "analysis.toml")
+    image(each_figure(run, run.analysis, "DV", list(range(8)))).save(HERE / "subjects.png")

@@ -72,3 +72,14 @@ def test_a_declared_models_run_opens_and_reports(tmp_path):
     assert run.tables["states.csv"]["state"].unique().tolist() == ["gut", "body"]
     assert run.forecast["date"].iloc[-1] == "2024-03-10"
     assert "figures/delays.png" in write_report(folder).read_text(encoding="utf-8")
+
+
+def test_a_run_with_groups_opens_and_reports(tmp_path):
+    """It has infusions, repeated doses, a covariate, two endpoints in one column and a forecast."""
+    folder = shutil.copytree(FORMAT_1.with_name("groups"), tmp_path / "old")
+    run = load_run(folder)
+    assert run.analysis.to_dict() == run.record["analysis"] and run.analysis.design.infused
+    for name, table in run.tables.items():
+        pd.testing.assert_frame_equal(table, pd.read_csv(folder / name), check_dtype=False)
+    assert run.tables["groups.csv"]["group"].unique().tolist() == ["a", "b", "c"]
+    assert "figures/spread.png" in write_report(folder).read_text(encoding="utf-8")

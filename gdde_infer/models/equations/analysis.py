@@ -17,7 +17,7 @@ from gdde_infer.models.equations.language.resolve import resolve, undefined
 from gdde_infer.models.equations.language.system import System
 from gdde_infer.models.equations.language.tree import Name, Node, names_in
 from gdde_infer.models.equations.observations.design import INFUSION, Design, Rows
-from gdde_infer.notes import Note, counted, listed
+from gdde_infer.notes import Note, counted, listed, quoted
 from gdde_infer.settings.priors import Prior, parse_prior
 
 Draws = Mapping[str, Array]  # of the parameters, each with a row for a draw
@@ -75,6 +75,14 @@ class Analysis:
         """A constant that rests on a group's covariates has no one value."""
         traits, system = self.design.traits.keys(), self.system
         return [*self.priors, *(n for n in system.derived if not traits & system.reached(Name(n)))]
+
+    def group_by_group(self, draws: Draws) -> dict[str, Array]:
+        """Each group's own parameters, under names for a message."""
+        return {
+            f"{name} of {quoted(label)}": x
+            for name in self.varying
+            for label, x in zip(self.design.labels, draws[each_of(name)].T, strict=True)
+        }
 
     def only(self, groups: Sequence[int], draws: Draws) -> tuple["Analysis", Draws]:
         chosen = {name: x[:, list(groups)] if x.ndim > 1 else x for name, x in draws.items()}

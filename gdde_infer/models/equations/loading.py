@@ -138,6 +138,8 @@ def _fitted(
                 f"{listed(table.name for table, _ in sources)} has no column {quoted(name)}, only "
                 f"{listed(map(quoted, headings), 14)}.{did_you_mean(name, headings)}"
             )
+            if any(table.named(["dv"]) for table, _ in sources):
+                problem += " No entry of DVID or CMT names it either; see data.endpoints."
             raise InputError(f"{document.prefix}{spot.error(problem)}")
     return checked(assembled(document, system, sources, notes), notes)
 

@@ -44,8 +44,8 @@ class Pooled(Equations):
         self._first, self._likened = self.ridge, self.ridge
 
     def starts(self, model: StanModel, rng: np.random.Generator) -> list[Values]:
-        size = self.analysis.design.size
-        chosen = np.linspace(0, size - 1, min(size, SEARCHED)).astype(int).tolist()
+        seen = [k for k, part in enumerate(self.analysis.design.parts) if part.end > 0]
+        chosen = [seen[int(k)] for k in np.linspace(0, len(seen) - 1, min(len(seen), SEARCHED))]
         few, _ = self.analysis.only(chosen, {})
         like = partial(self._like, model, grid=self.resolution, ridge=search_coordinates(few))
         found = search(few, self.resolution, like, rng)

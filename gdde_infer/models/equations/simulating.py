@@ -172,7 +172,7 @@ def simulation(document: Document) -> Simulation:
                 values[:] = [float(f"{x:.6g}") for x in values]
     several = len(made.design.tables) > 1
     files = {f"data{f'_{k}' * several}.csv": rows for k, rows in enumerate(made.design.tables, 1)}
-    times = np.unique(np.concatenate([[0], *(rows.time for rows in made.design.tables)]))
+    times = [np.union1d(0, own) for own in made.design.row_times]
     tables = {name: as_table(made, rows) for name, rows in files.items()}
     each = {name: draw[each_of(name)][0] for name in plan.varying}
     groups = pd.DataFrame(plan.design.group_columns(np.arange(plan.design.size)) | each)

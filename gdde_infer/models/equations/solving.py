@@ -1,6 +1,6 @@
 """A declared model, solved at given values."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -62,13 +62,14 @@ def solve_equations(
     check_complete(
         analysis.system, [*values, *analysis.fixed, *design.covariates], (), "parameters"
     )
-    if times is None:
-        given = np.unique(np.concatenate([[], *(rows.time for rows in design.tables)]))
-        if not (times := settings.simulate.times or given.tolist()):
+    if times is None and not settings.simulate.times:
+        if not design.tables:
             raise InputError("Give `times`, at which to report the solution.")
-    if (times := np.atleast_1d(numbers("times", times))).min() < 0:
+        return solution_table(analysis, as_draw(values), design.row_times, analysis.method)
+    times = np.atleast_1d(numbers("times", settings.simulate.times if times is None else times))
+    if times.min() < 0:
         raise InputError("The equations start at time 0, so no time can be negative.")
-    return solution_table(analysis, as_draw(values), times, analysis.method)
+    return solution_table(analysis, as_draw(values), [times] * design.size, analysis.method)
 
 
 def _loaded(
@@ -93,19 +94,19 @@ def as_draw(values: Mapping[str, float]) -> dict[str, Array]:
 
 
 def solution_table(
-    analysis: Analysis, draw: Draws, times: Array, method: str = "exact"
+    analysis: Analysis, draw: Draws, times: Sequence[Array], method: str = "exact"
 ) -> pd.DataFrame:
+    """At each group's times."""
     system, design = analysis.system, analysis.design
     names = [*system.states, *(name for name in system.definitions if name not in system.constants)]
-    series = end_to_end([design.at(times, previous_times(times), k) for k in range(design.size)])
+    series = end_to_end([design.at(x, previous_times(x), k) for k, x in enumerate(times)])
     solve = partial(by_solve, analysis, method=method, rtol=1e-8)
     [found] = values_at(analysis, solve, draw, [(series, list(map(Name, names)))])
     columns = {
         name: np.where(x[:, 0] == FLOOR, 0, x[:, 0]) for name, x in zip(names, found, strict=True)
     }
-    index = pd.Index(times, name="t" if "time" in names else "time")
+    index = pd.Index(series.time, name="t" if "time" in names else "time")
     if design.labels:
-        index = pd.MultiIndex.from_product(
-            [pd.Index(design.labels, name=group_heading(analysis)), index]
-        )
+        labels = pd.Index(design.labels, name=group_heading(analysis))[series.group]
+        index = pd.MultiIndex.from_arrays([labels, index])
     return pd.DataFrame(columns, index)

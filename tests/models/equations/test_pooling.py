@@ -121,6 +121,7 @@ def test_the_run_and_its_report_have_every_group(sparse, tmp_path):
     run, page = load_run(tmp_path / "run"), write_report(tmp_path / "run").read_text()
     labels = [f"<b>${k}$" for k in range(GROUPS)]
     assert run.posterior["a_by_group"]["group"].to_numpy().tolist() == labels
+    assert run.to_arviz()["posterior"]["a_by_group"].shape == (4, 1000, GROUPS)
     for name in ("groups", "states", "forecast"):
         assert pd.read_csv(tmp_path / "run" / f"{name}.csv")["group"].unique().tolist() == labels
     assert all(f"figure-{x}" in page for x in ("each_1_1", "spread", "predictive_check"))

@@ -98,7 +98,8 @@ def test_only_the_rows_that_are_observations_are_fitted():
 
 @pytest.mark.parametrize(
     ("column", "entries", "endpoints"),
-    [("dvid", ("CP", "effect"), {}), ("DVID", ("1.0", 2), {"1": "cp", "2": "effect"}), ("CMT", (2, 3), {"2": "cp", "3": "effect"})],
+    [("dvid", ("CP", "effect"), {}), ("DVID", ("1.0", 2), {"1": "cp", "2": "effect"}),
+     ("CMT", (2, 3), {"2": "cp", "3": "effect"})],
 )  # fmt: skip
 def test_endpoints_in_one_column(column, entries, endpoints):
     a, b = entries
@@ -112,6 +113,12 @@ def test_endpoints_in_one_column(column, entries, endpoints):
         text, BODY.replace("DV", "cp"), endpoints={k: x for k, x in endpoints.items() if x == "cp"}
     )
     assert "2 of its rows are not fitted" in str(alone.notes)
+
+
+def test_a_misspelt_endpoint_draws_a_warning():
+    text = "ID,TIME,DV,AMT,DVID 1,0,.,10,. 1,1,3,.,cp 1,2,3,.,cp. 1,2,40,.,pca"
+    [warning] = [x for x in read(text, BODY.replace("DV", "cp")).notes if x.level == "warning"]
+    assert "row 3: 'cp.' in 'DVID' is not fitted. Did you mean 'cp'?" in warning.text
 
 
 def test_doses_go_where_cmt_says():
@@ -168,6 +175,7 @@ VARYING, SPREAD = {"varying": ["k"]}, {"k": "lognormal(0, 1)", "k_sd": "normal(0
         (PLAIN, {"model": VARYING, "priors": SPREAD | {"k_sd": -1}}, "cannot be negative"),
         (PLAIN, {"equations": BODY + "\ngroup = k"}, "has its own group"),
         ("ID,TIME,DV,AMT,DVID 1,0,.,10,1 1,1,2,.,1 1,1,9,.,2", {}, "DV holds several endpoints"),
+        ("ID,DATE,TIME,DV,AMT 1,2024-03-01,8,.,10 1,2024-03-02,9,2,.", {}, "'TIME'"),
         ("ID,TIME,DV,AMT,MDV,C 1,0,.,10,1,. 1,1,2,.,0,C", {}, "comments a row out"),
     ],
 )
@@ -182,6 +190,7 @@ def test_covariates_belong_to_their_groups():
     for found in predicted(analysis):
         assert_close(found, 10 * np.exp([-0.6, -0.3 * 5 / 7]), rtol=1e-5)
     assert "rate" not in analysis.summarised
+    assert analysis.only([1], {})[0].design.traits == {"WT": [50], "sex_male": [0]}
     changing = read(PLAIN + " 1,2,.,.,140,male 1,3,1,.,.,male", equations)
     for found in predicted(changing):
         assert_close(found, 10 * np.exp([-0.6, -0.3 * 5 / 7, -2.4]), rtol=1e-5)
@@ -204,7 +213,8 @@ def test_simulated_groups_are_read_back(tmp_path):
         BODY.replace(", 1)", ", 1e-4)"), SPREAD, data=data, model=VARYING, simulate=plan
     )
     made = simulate(whole, out=tmp_path / "made")
-    assert len(set(k := made.groups["k"].to_numpy())) == 8
+    k = made.groups["k"].to_numpy()
+    assert len(set(k)) == 8
     analysis = load_analysis(tmp_path / "made" / "analysis.toml")
     values = analysis.design.series["DV"].value
     assert_close(values[:8], 5 * -np.expm1(-k) / k, atol=1e-3)

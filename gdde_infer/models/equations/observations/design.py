@@ -103,7 +103,7 @@ class Design:
     zero: date | float = 0.0  # time 0, as the data give it
     unit: str | None = None
     labels: tuple[str, ...] = ()  # of the groups, if data.group names any
-    timed: frozenset[str] | None = None  # in a part: the covariates that change in the whole
+    whole: "Design | None" = None  # of which this is a part, and which says what each covariate is
 
     @property
     def size(self) -> int:
@@ -118,7 +118,7 @@ class Design:
         for rows in self.tables:
             for group, chosen in by_group(rows.group):
                 tables[group].append(replace(rows.take(chosen), group=np.zeros(1)))
-        return [Design(own, self.zero, self.unit, (), frozenset(self.changing)) for own in tables]
+        return [Design(own, self.zero, self.unit, (), self) for own in tables]
 
     def only(self, groups: Sequence[int]) -> "Design":
         numbers = np.full(self.size, -1)
@@ -126,7 +126,7 @@ class Design:
         tables = [replace(rows, group=numbers[rows.group]) for rows in self.tables]
         labels = tuple(self.labels[k] for k in groups)
         tables = [rows.take(rows.group >= 0) for rows in tables]
-        return replace(self, tables=tables, labels=labels, timed=frozenset(self.changing))
+        return replace(self, tables=tables, labels=labels, whole=self)
 
     @cached_property
     def series(self) -> dict[str, Series]:
@@ -186,14 +186,11 @@ class Design:
     @cached_property
     def changing(self) -> dict[str, tuple[Array, Array]]:
         """The covariates that take several values within a group."""
-        given, timed = self._given("covariates"), self.timed
-        if timed is None:
-            timed = frozenset(
-                name
-                for name, (_, x, group) in given.items()
-                if any(np.ptp(x[rows]) for _, rows in by_group(group))
-            )
-        return {name: (t, x) for name, (t, x, _) in given.items() if name in timed}
+        return {
+            name: (t, x)
+            for name, (t, x, group) in self._given("covariates").items()
+            if (name in self.whole.changing if self.whole else _changes(x, group))
+        }
 
     @cached_property
     def _constant(self) -> dict[str, Array]:
@@ -207,6 +204,8 @@ class Design:
     @cached_property
     def steady(self) -> dict[str, float]:
         """The covariates that have one value."""
+        if self.whole:
+            return self.whole.steady
         return {name: float(x[0]) for name, x in self._constant.items() if not np.ptp(x)}
 
     @cached_property
@@ -246,6 +245,11 @@ class Design:
         """The time of the last observation."""
         return max((float(s.time[-1]) for s in self.series.values() if len(s.time)), default=0.0)
 
+    @property
+    def row_times(self) -> list[Array]:
+        """The different ones of each group."""
+        return [np.unique(np.concatenate([[], *(x.time for x in p.tables)])) for p in self.parts]
+
     def until(self, end: float) -> "Design":
         """Without the later observations."""
 
@@ -284,6 +288,10 @@ class Design:
         """For a message."""
         where = f" in group {quoted(self.labels[series.group[row]])}" if self.labels else ""
         return f"time {series.time[row]:g}{where}"
+
+
+def _changes(values: Array, group: np.ndarray) -> bool:
+    return any(np.ptp(values[rows]) for _, rows in by_group(group))
 
 
 def end_to_end(parts: Sequence[Series]) -> Series:

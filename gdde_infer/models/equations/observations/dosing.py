@@ -124,6 +124,12 @@ def _schedule(records: Records, amounts: Array, form: Format) -> Schedule:
         records.refuse(wrong, " ".join(keys), problem)
     at_most(int(repeats[given].sum()), limits.ROWS, "data, repeated doses", "Fit a shorter time.")
     duration = np.where((duration == 0) & (rate > 0), amounts / np.where(rate, rate, 1), duration)
+    if not records.coded and (slow := np.flatnonzero(given & (duration > 0))).size:
+        table = records.table
+        records.notes.say(
+            f"{table.name}, {table.rows_at(slow)}: the dose is an infusion, by "
+            f"{table.names(table.named((*_RATE, *_DURATION)))}."
+        )
     return Schedule(given * duration, (given * repeats).astype(int), interval)
 
 

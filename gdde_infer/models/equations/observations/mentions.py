@@ -28,6 +28,11 @@ def mention_unused(table: Table, used: Collection[int], grouped: bool, notes: No
             f"{table.names(amounts)} holds doses, which are not used. Add data.doses = "
             '{ AMT = "state" }, or list it in data.ignore.'
         )
+    if clocks := [i for i in unused if table.keys[i] == "time" and table.named(["amt"])]:
+        raise table.error(
+            f"{table.names(clocks)} is not used, since the times are read from another column. "
+            "Give one column of times, and list the other in data.ignore."
+        )
     if limited:
         notes.warn(
             f"{table.name}: {table.names(limited)} may mark values below a limit, and is not used. "

@@ -224,7 +224,7 @@ def _check_span(design: Design, zero_assumed: bool, notes: Notes) -> None:
     if not design.tables:
         return
     times = np.unique(np.concatenate([rows.time for rows in design.tables]))
-    most = max(len({x for rows in part.tables for x in rows.time}) for part in design.parts)
+    most = max(map(len, design.row_times))
     at_most(most, limits.TIMES, "data, different times", "Round the times, or use fewer.")
     if zero_assumed and times[0] > 10 * np.ptp(times) > 0:
         notes.warn(

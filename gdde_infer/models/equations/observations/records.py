@@ -11,7 +11,7 @@ from gdde_infer.models.equations.language.distributions import ABOVE, BELOW
 from gdde_infer.models.equations.observations.columns import column_named, entries, entry_key
 from gdde_infer.notes import Notes, did_you_mean, listed, quoted
 from gdde_infer.tables import cells
-from gdde_infer.tables.table import Table
+from gdde_infer.tables.table import Table, name_key
 from gdde_infer.tables.values import Format, read_column
 
 ENDPOINTS = ("dvid", "ytype", "obsid", "cmt")  # in the order in which they are asked
@@ -126,7 +126,9 @@ def observing_rows(
         own = {name: place for name, place in places.items() if place.column == column}
         if label := [place.label for place in own.values() if place.label is not None]:
             left = given & records.observing & ~np.any([found[name] for name in own], axis=0)
-            _mention_others(records, label[0], left)
+            _mention_others(
+                records, label[0], left, [x for one in own.values() for x in one.entries]
+            )
         elif table.keys[column] == "dv":
             _check_one_endpoint(records, given & records.observing, covariates)
         unread = given & ~records.observing & [_CODE.read(x) != 0 for x in texts]
@@ -138,11 +140,18 @@ def observing_rows(
     return found
 
 
-def _mention_others(records: Records, label: int, left: np.ndarray) -> None:
+def _mention_others(records: Records, label: int, left: np.ndarray, known: list[str]) -> None:
     table, keys = records.table, entries(records.table, label)
     if len(at := np.flatnonzero(left & (keys == ""))):
         problem = f"{table.names([label])} is empty, so it is not known what was observed. Give it."
         raise table.error(problem, at.tolist())
+    for key in np.unique(keys[left]).tolist():
+        if not key.isdigit() and (hint := did_you_mean(name_key(key), known)):
+            records.notes.warn(
+                f"{table.name}, {table.rows_at(np.flatnonzero(left & (keys == key)))}: "
+                f"{quoted(key)} in {table.names([label])} is not fitted.{hint} "
+                "If not, leave it out with data.exclude."
+            )
     if left.any():
         others = listed(map(quoted, np.unique(keys[left]).tolist()))
         records.notes.say(

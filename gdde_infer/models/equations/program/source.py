@@ -130,6 +130,9 @@ class Source:
         return self.names.code(node, others)
 
     def _by_group(self, node: Node) -> str:
+        """A row with an entry for each group, of which one system has one."""
+        if not self._grouped:
+            return f"[{self.names.code(node)}]"
         return self.names.row(node, self.each, self._own, "groups")
 
     def _locals(self, stem: str, ends: str) -> dict[str, str]:
@@ -175,11 +178,9 @@ class Source:
     def _delay(self, name: str, memory: Memory) -> Part:
         names, delay, method = self.names, memory.delay, self._analysis.method
         stem, largest = names.of[delay.content or name], largest_shape(self._analysis, delay)
-        ends = "weights stay_weights zero own older held kept first past_values lags"
-        own = self._locals(
-            stem,
-            f"{ends} pieces stretches places unit count cells cell part scaled survival dose_course",
-        )
+        own = self._locals(stem, "weights stay_weights zero own older held kept first past_values")
+        own |= self._locals(stem, "count lags cells cell part scaled survival")
+        own |= self._locals(stem, "pieces stretches places unit dose_course")
         doses = {
             level: Part(**self._locals(f"{level}_{stem}_dose", "layers table started which"))
             for level in LEVELS
@@ -209,15 +210,8 @@ class Source:
             own_weights=self._analysis.is_individual(delay.mean, delay.shape, delay.loss),
             own_past=self._analysis.is_individual(past),
             timed_past=TIME in names_in(past),
-            dose_terms=[
-                self._by_group(x) if self._grouped else f"[{names.code(x)}]"
-                for x in (
-                    self._system.definitions.get(start, ZERO),
-                    delay.mean,
-                    delay.shape,
-                    delay.loss,
-                )
-            ],
+            initial=self._by_group(self._system.definitions.get(start, ZERO)),
+            dose_terms=[self._by_group(x) for x in (delay.mean, delay.shape, delay.loss)],
             mean=mean,
             shape=shape,
             loss=loss,

@@ -224,7 +224,7 @@ class RunView(View):
             return {}
         times = self.run.groups["predictions"]["time"].to_numpy()
         try:
-            table = solution_table(self.analysis, as_draw(self.analysis.truth), times)
+            table = solution_table(self.analysis, as_draw(self.analysis.truth), [times])
         except GddeError:  # simulate.truth need not be what made these data
             return {}
         return {str(name): values.to_numpy() for name, values in table.items()}

@@ -8,7 +8,7 @@ import numpy as np
 
 from gdde_infer.arrays import Array
 from gdde_infer.errors import GddeError
-from gdde_infer.models.equations.analysis import Analysis, Draws, each_of, some, taken
+from gdde_infer.models.equations.analysis import Analysis, Draws, some, taken
 from gdde_infer.models.equations.twin.likelihood import log_lik, log_lik_by_group, solver
 from gdde_infer.models.equations.twin.mesh import Resolution
 from gdde_infer.models.equations.twin.resolution import (
@@ -19,7 +19,6 @@ from gdde_infer.models.equations.twin.resolution import (
     steps_of,
 )
 from gdde_infer.models.equations.twin.scheme import has_feedback
-from gdde_infer.notes import quoted
 from gdde_infer.sampling.findings import Finding
 from gdde_infer.sampling.reweighting import Accuracy, discrepancy, finite_errors
 from gdde_infer.settings.analysis_file import changed
@@ -94,9 +93,7 @@ def check_accuracy(
 def _with_derived(analysis: Analysis, values: Draws) -> dict[str, Array]:
     scope = analysis.scope(values)
     shown = {name: scope[name] for name in analysis.summarised}
-    for name in analysis.varying:
-        each = zip(analysis.design.labels, values[each_of(name)].T, strict=True)
-        shown |= {f"{name} of {quoted(label)}": x for label, x in each}
+    shown |= analysis.group_by_group(values)
     return {n: x for n, x in shown.items() if np.isfinite(x).all() and x.std() > 1e-9 * abs(x[0])}
 
 

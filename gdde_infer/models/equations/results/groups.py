@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gdde_infer.models.equations.analysis import Analysis, Draws, each_of
+from gdde_infer.models.equations.analysis import Analysis, Draws
 from gdde_infer.models.equations.program.data import trials_of
 from gdde_infer.models.equations.program.source import Source
 from gdde_infer.models.equations.results.course import course
@@ -78,7 +78,7 @@ def equations_results(
         checks, doubts = predictive_check(analysis, resolution, draws, rng)
         bands = bands.merge(checks)
         findings += [*doubts, *effect_findings(analysis, draws)]
-        varying = {each_of(name): draws[each_of(name)] for name in analysis.varying}
+        varying = analysis.group_by_group(draws)
         judged = pd.concat([judged, summarise(varying, chains)]) if varying else judged
     groups = {
         "posterior": dataset(estimates | each, chains, dict.fromkeys(each, labels)),
