@@ -38,7 +38,10 @@ def _words(view: View) -> tuple[list[str], list[str]]:
     """What to read first, and the estimates."""
     if view.run.verdict == "failed":
         return ["This fit failed. Do not quote its numbers: they only show what went wrong."], []
-    estimates = [f"{s.topic}: {s.text} {s.hedge}".rstrip() for s in view.leading()]
+    estimates = [
+        f"{topic}: {text.removesuffix('.')}. {hedge}" if hedge else f"{topic}: {text}"
+        for topic, text, hedge in view.leading()
+    ]
     opening = ["Posterior medians, with 95% intervals in brackets:"] * bool(estimates)
     if view.run.verdict == "warning":
         doubts = ["Read the warnings below before you quote the estimates.", *view.caveats()]
