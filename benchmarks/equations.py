@@ -37,15 +37,16 @@ def _medians(name: str) -> dict[str, float]:
     return {key: row["median"] for key, row in known.items() if isinstance(row, dict)}
 
 
-def gradient_seconds(model: StanModel, point: dict[str, object]) -> float:
+def gradient_seconds(model: StanModel, point: dict[str, object], draws: int = 10) -> float:
     """From chains of steps too short to move. Two lengths cancel the cost of starting one."""
 
-    def seconds(draws: int) -> float:
+    def seconds(length: int) -> float:
         began = time.perf_counter()
-        model.sample(Sampling([point], draws, 0, step_size=1e-9, max_treedepth=6))
+        model.sample(Sampling([point], length, 0, step_size=1e-9, max_treedepth=6))
         return time.perf_counter() - began
 
-    return (min(seconds(11) for _ in range(3)) - min(seconds(1) for _ in range(3))) / (10 * 63)
+    longer, shorter = (min(seconds(length) for _ in range(3)) for length in (1 + draws, 1))
+    return (longer - shorter) / (draws * 63)
 
 
 def whole_fits(engines: list[str]) -> pd.DataFrame:

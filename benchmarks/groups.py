@@ -60,21 +60,21 @@ def _measure(job: tuple[str, str, int]) -> tuple[float, float]:
     whole, process = stan_data(analysis, source, grid, ridge), psutil.Process()
     before = process.memory_info().rss
     loaded = load_model(engine, source.program, whole, cores=1)
-    seconds = gradient_seconds(loaded, {"raw": raw[0]})
+    seconds = gradient_seconds(loaded, {"raw": raw[0]}, max(2, 200 // groups))
     return 1e3 * seconds, (process.memory_info().rss - before) / 1e6
 
 
 def scaling(engines: list[str]) -> pd.DataFrame:
-    """On one grid. The sizes take turns, each in a new process; the quickest of three counts."""
+    """On one grid. The sizes take turns, each in a new process; the quicker of two counts."""
     rows = []
     for engine, design, fewest in product(engines, DESIGNS, SIZES):
         found = []
-        for job in [(engine, design, fewest), (engine, design, 10 * fewest)] * 3:
+        for job in [(engine, design, fewest), (engine, design, 10 * fewest)] * 2:
             [(_, result)] = run_tasks(_measure, [(job, job)], workers=1)
             if isinstance(result, Failure):
                 raise RuntimeError(f"{job}: {result}")
             found.append(result)
-        (ms, mb), (more_ms, more_mb) = np.reshape(found, (3, 2, 2)).min(axis=0)
+        (ms, mb), (more_ms, more_mb) = np.reshape(found, (2, 2, 2)).min(axis=0)
         rows.append((engine, design, fewest, ms, more_ms / ms, mb, more_mb / mb))
     columns = ["groups", "ms", "ratio_at_ten_times", "mb", "memory_ratio"]
     return pd.DataFrame(rows, columns=["engine", "design", *columns])
