@@ -26,7 +26,7 @@ from gdde_infer.sampling.modes import WIDEST, Mode, find_modes
 
 SEARCHED = 12  # groups
 WEIGHED, WITHIN = 4, 15.0  # of their peaks, the most and the lowest that all the groups then judge
-DENSE = 200  # coordinates, up to which the pilots' correlations are worth learning
+DENSE = 200  # coordinates, up to which each is watched, and the pilots' correlations are learned
 
 
 def as_problem(analysis: Analysis) -> Equations:
@@ -122,6 +122,11 @@ class Pooled(Equations):
         if not about_to_change:
             covariance[:size, :size] = _covariance(model, peak, size)
         return [Mode(peak, covariance)]
+
+    def quoted(self, outputs: Outputs) -> Outputs:
+        """The worst of hundreds would often fail the test for a refit by chance alone."""
+        found = super().quoted(outputs)
+        return found if self.ridge.size <= DENSE else {n: found[n] for n in self.analysis.free}
 
     def _suited_to(self, draws: Draws) -> Ridge:
         enough = max(
