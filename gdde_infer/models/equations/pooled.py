@@ -86,10 +86,8 @@ class Pooled(Equations):
                 break
             pooling = pooling.about(values, solver(self.analysis, self.resolution))
             if turn:
-                last, axes = (
-                    peak.height,
-                    axes @ np.linalg.cholesky(_covariance(suited, peak, len(axes))),
-                )
+                last = peak.height
+                axes = axes @ np.linalg.cholesky(_covariance(suited, peak, len(axes)))
             else:
                 axes = 0.1 * self._first.axes
                 self._suit_grid(pooling, values)
@@ -134,7 +132,7 @@ class Pooled(Equations):
             4 * (len(self.analysis.free) + len(self.analysis.varying)),
         )
         likened = self.ridge.likened(some(draws, enough), solver(self.analysis, self.resolution))
-        return replace(likened.fitted(draws))
+        return likened.fitted(draws)
 
 
 def _covariance(model: StanModel, peak: Point, size: int) -> Array:

@@ -1,6 +1,7 @@
 """Fits of declared models: against known posteriors, on wrong models, and through each command."""
 
 import json
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,6 @@ import gdde_infer as gdde
 from gdde_infer.cli import main
 from gdde_infer.engines.interface import Point
 from gdde_infer.models.equations.language.distributions import DISTRIBUTIONS
-from gdde_infer.models.equations.observations.design import Series
 from gdde_infer.models.equations.program.ridge import Ridge
 from gdde_infer.models.equations.program.search import Peak, Search
 from gdde_infer.models.equations.results.residuals import residual_findings
@@ -175,12 +175,19 @@ def test_a_series_that_starts_late_and_one_that_is_empty(engine):
     assert run.forecast["series"].tolist() == ["y", "y", "late", "late"]
 
 
-def flagged(values, side=0, family="normal", arguments=(0, 1)):
+@cache
+def observed(family, count, groups):
+    """The rows go through the groups in turn."""
+    table = {"time": 1 + np.arange(count), "y": 1, "id": np.arange(count) % groups}
+    text = f"y ~ {family}(k{', 1' * (family == 'normal')})"
+    return declared(text, {"k": PRIORS["k"]}, table, data={"group": "id"})
+
+
+def flagged(values, side=0, family="normal", arguments=(0, 1), groups=1):
     rng, values = np.random.default_rng(0), np.asarray(values, dtype=float)
     law = DISTRIBUTIONS[family].law([np.full((len(values), 50), float(x)) for x in arguments])
     levels = law.level(values[:, None], (side + 0 * values)[:, None], rng)
-    series = Series(np.arange(len(values)), values, {})
-    return {finding.check for finding in residual_findings("y", family, series, levels)}
+    return {x.check for x in residual_findings(observed(family, len(values), groups), "y", levels)}
 
 
 def test_the_residuals_show_wrong_models_and_seldom_right_ones():
@@ -191,6 +198,8 @@ def test_the_residuals_show_wrong_models_and_seldom_right_ones():
     assert flagged(0.5 * right[0] + np.sin(np.arange(40) / 4)) == {"residual_runs"}
     assert flagged(rng.negative_binomial(5, 0.2, 40), 0, "poisson", [20]) == {"overdispersion"}
     assert flagged([*right[1], 5]) == {"outlier"}
+    offsets = 0.5 * right[0] + 0.8 * (-1) ** np.arange(40)
+    assert flagged(offsets, groups=2) == {"residual_runs"} and not flagged(offsets)
 
 
 def test_data_from_another_mechanism_are_not_ok():
