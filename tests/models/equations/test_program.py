@@ -94,6 +94,7 @@ def test_a_random_model_with_groups(seed, method, grid, engine, stanc):
     [
         "y ~ normal(k * t * step(t - k) + 2^k, 1)",
         "y ~ binomial(size, k / (1 + k))",
+        "tried = 2 * size\ny ~ binomial(tried, k / (1 + k))",
         "y ~ normal(delay(1, k, 2.5, past=k * exp(t), loss=size / 9), 1 / k)",
         "X' = 1\nY' = 2 / k - Y^k * min(Y, 2)\nY(0) = 1\ny ~ normal(X + Y, s)",
         "A -> : gamma(s, 3 * k)\nA(0) = size\ny ~ normal(A + k, 1)",

@@ -72,8 +72,8 @@ def stan_data(
 def trials_of(analysis: Analysis, name: str) -> Array:
     """Of a binomial series."""
     system, series = analysis.system, analysis.design.series[name]
-    scope = analysis.scope({x: np.zeros(1) for x in analysis.free}) | series.covariates
-    scope |= {x: values[series.group] for x, values in analysis.design.traits.items()}
+    constants = analysis.group_scope({x: np.zeros(1) for x in analysis.free})
+    scope = {x: own[series.group % len(own), 0] for x, own in constants.items()} | series.covariates
     trials = written_out(system, system.observations[name].arguments[0])
     return evaluate(trials, scope | {TIME: series.time}) + 0 * series.time
 
