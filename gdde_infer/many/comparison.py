@@ -97,8 +97,8 @@ def _ranked(runs: Mapping[str, Run], leave_out: str) -> Comparison:
 
 def _groups(run: Run) -> list[Any]:
     """The labels, and those of the observations; or nothing, if the data have no groups."""
-    constants: Any = run.groups.get("constant_data", {})
-    if "group" not in constants:
+    constants: Any = run.groups.get("constant_data", xr.Dataset())
+    if "group" not in constants.coords:  # a user's Stan program may have data of that name
         return []
     labels = constants["group"].to_numpy()
     own = {n: labels[x].tolist() for n, x in constants.items() if n.startswith("group_of_")}
