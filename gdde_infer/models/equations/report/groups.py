@@ -16,6 +16,7 @@ from gdde_infer.models.equations.report.panels import (
     placed,
     shown_series,
     suit_scale,
+    time_label,
     two_across,
 )
 from gdde_infer.report import style
@@ -49,7 +50,7 @@ def each_figure(run: SavedRun, analysis: Analysis, name: str, groups: list[int])
         for part in ("time_of", "group_of", "predicted", "centre_of")
     )
     figure, panels = panel_grid(len(groups), 1.6)
-    for axes, k in zip(panels, groups, strict=True):
+    for place, (axes, k) in enumerate(zip(panels, groups, strict=True)):
         part = design.parts[k]
         end = time.max() if analysis.settings.ahead else max(part.end, design.end / 10)
         series, rows = part.series[name], (group == k) & (time <= end)
@@ -68,8 +69,9 @@ def each_figure(run: SavedRun, analysis: Analysis, name: str, groups: list[int])
             may_log=np.ptp(np.log10(np.abs(values) + 1e-300)) > 4 and series.value.min() > 0,
         )
         first, last = design.on_clock(np.array([-0.03, 1.03]) * end)
-        time_axis(axes, design.clock, first, last, ticks=3)
-        finish(axes, "", "", keyed=False)
+        label = time_axis(axes, design.clock, first, last, ticks=3)
+        below = (label if design.dated else time_label(design)) * (place >= len(groups) - 4)
+        finish(axes, below, style.plain(name, 16) * (place % 4 == 0), keyed=False)
         few: dict[str, Any] = {"numticks" if axes.get_yscale() == "log" else "nbins": 4}
         axes.locator_params(axis="y", **few)
         axes.set_title(style.plain(design.labels[k], 24), size=style.FONT_SIZE, color=INK, pad=3)

@@ -29,10 +29,13 @@ def placed(design: Design, time: Array | float) -> Any:
     return on_time_axis(design.clock, design.on_clock(np.asarray(time)))
 
 
+def time_label(design: Design) -> str:
+    return f"Time ({style.plain(design.unit)})" if design.unit else "Time"
+
+
 def finish_timed(axes: Axes, design: Design, end: float, ylabel: str, title: str) -> None:
     label = time_axis(axes, design.clock, *design.on_clock(np.array([-0.015 * end, 1.015 * end])))
-    if not design.dated:
-        label = f"Time ({style.plain(design.unit)})" if design.unit else "Time"
+    label = label if design.dated else time_label(design)
     if end > design.end:
         axes.axvline(placed(design, design.end), color=GREY, linewidth=0.8, linestyle=":")
     finish(axes, label, style.plain(ylabel, 30), style.plain(title, 40))

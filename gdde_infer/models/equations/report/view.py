@@ -58,7 +58,7 @@ class RunView(View):
         self._wholly_known = analysis.free.keys() <= analysis.truth.keys()
         self.truth = analysis.truth
         if self._wholly_known:
-            scope = analysis.scope({name: np.array([x]) for name, x in analysis.truth.items()})
+            scope = analysis.scope(as_draw(analysis.truth))
             self.truth = {name: x[0] for name, x in scope.items()}
 
     @property
@@ -99,7 +99,7 @@ class RunView(View):
             for delay in analysis.system.delays.values()
             for x in (delay.mean, delay.shape)
         }
-        for name in (*analysis.system.derived, *analysis.free):
+        for name in dict.fromkeys((*analysis.system.derived, *analysis.free, *analysis.varying)):
             if name in analysis.varying and name not in told:
                 text = f"{self._estimate(name)} in the median group. {self._spread(name)}"
                 found.append(Statement(name, text, self._hedge(name, spread_of(name))))
